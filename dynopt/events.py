@@ -1,0 +1,55 @@
+"""What a session tells its clients has happened."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class EventKind(StrEnum):
+    """Later releases may add kinds, so ignore those that you do not know."""
+
+    CHECK_PASSED = "check_passed"
+    CHANGE_DETECTED = "change_detected"
+    REEVALUATION_STARTED = "reevaluation_started"
+    REEVALUATION_FINISHED = "reevaluation_finished"
+    BEST_CHANGED = "best_changed"
+    CANDIDATE_FAILED = "candidate_failed"
+    CANDIDATE_EXPIRED = "candidate_expired"
+    ITERATION_FINISHED = "iteration_finished"
+    REGIME_CHANGED = "regime_changed"
+    RESUMED = "resumed"
+
+
+class ChangeSource(StrEnum):
+    """How a change became known."""
+
+    CHECK = "check"
+    """A repeated point gave another value."""
+    SIGNAL = "signal"
+    """A client called `signal_change`."""
+    MODEL = "model"
+    """The values left those that the optimizer's model predicted."""
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One thing that happened. Fields that do not apply to its kind are None or empty."""
+
+    sequence: int
+    """Its place among the session's events, from 1, with no gaps."""
+    epoch: int
+    """The epoch it belongs to, from 0. A `change_detected` belongs to the epoch that it opens."""
+    kind: EventKind
+    candidate_id: int | None = None
+    """The candidate whose result or loss caused it."""
+    source: ChangeSource | None = None
+    """Of a `change_detected`."""
+    expected: float | None = None
+    """Of a check or a change: the value had nothing changed."""
+    observed: float | None = None
+    """Of a check or a change: the value measured."""
+    params: dict[str, float] | None = None
+    """Of a `best_changed`: the new best point."""
+    value: float | None = None
+    """Of a `best_changed`: its value."""
+    detail: str = ""
+    """The reason for a failure, an expiry or a `resumed`; the name of a new regime."""

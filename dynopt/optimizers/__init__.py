@@ -1,0 +1,1 @@
+"""The optimizers: their contract, their registry and one module or folder for each method."""
