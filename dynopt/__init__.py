@@ -1,0 +1,59 @@
+"""Ask/tell optimization for systems whose optimum moves."""
+
+from dynopt.definition import Definition, Goal
+from dynopt.errors import (
+    BusyError,
+    ConflictError,
+    DynoptError,
+    ForgottenCandidateError,
+    FormatError,
+    InvalidArgumentError,
+    LimitError,
+    MissingExtraError,
+    PermissionDeniedError,
+    ResultsNeededError,
+    UnauthenticatedError,
+    UnavailableError,
+    UnknownCandidateError,
+    UnknownSessionError,
+)
+from dynopt.events import ChangeSource, Event, EventKind
+from dynopt.optimizers.contract import Detection, Purpose, Status
+from dynopt.optimizers.registry import optimizer_names, register_optimizer
+from dynopt.parameter import Parameter
+from dynopt.records import Best, Candidate, Measurement, Observation, Result
+from dynopt.session import Session
+
+__all__ = [
+    "Best",
+    "BusyError",
+    "Candidate",
+    "ChangeSource",
+    "ConflictError",
+    "Definition",
+    "Detection",
+    "DynoptError",
+    "Event",
+    "EventKind",
+    "ForgottenCandidateError",
+    "FormatError",
+    "Goal",
+    "InvalidArgumentError",
+    "LimitError",
+    "Measurement",
+    "MissingExtraError",
+    "Observation",
+    "Parameter",
+    "PermissionDeniedError",
+    "Purpose",
+    "Result",
+    "ResultsNeededError",
+    "Session",
+    "Status",
+    "UnauthenticatedError",
+    "UnavailableError",
+    "UnknownCandidateError",
+    "UnknownSessionError",
+    "optimizer_names",
+    "register_optimizer",
+]

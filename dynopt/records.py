@@ -1,0 +1,151 @@
+"""What goes into a session and what comes out, apart from events. Local and remote are alike."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from dynopt import checks
+from dynopt.events import Event
+from dynopt.limits import MAX_REASON_LENGTH
+from dynopt.optimizers.contract import Purpose, Status
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """A point to measure."""
+
+    id: int
+    """From 1. A point that is handed out again gets a new id."""
+    params: dict[str, float]
+    purpose: Purpose
+    epoch: int
+
+
+@dataclass(frozen=True, slots=True)
+class Best:
+    """The recommendation."""
+
+    params: dict[str, float]
+    value: float
+    epoch: int
+    """The epoch in which it was measured."""
+    age: int
+    """The tells since it was measured, or last estimated."""
+    stale: bool
+    """The system has changed, and no value has come since."""
+    uncertainty: float | None = None
+    """The standard error of the value, where it is an estimate."""
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """The answer for one candidate: the arguments of `tell`, for `tell_many`."""
+
+    id: int
+    value: float
+    """NaN for a failure."""
+    applied: Mapping[str, float] | None = None
+    feasible: bool = True
+    at: float | None = None
+    reason: str = ""
+    """Why it failed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """A measurement that was not asked for: the arguments of `observe`, for `observe_many`."""
+
+    params: Mapping[str, float]
+    value: float
+    feasible: bool = True
+    at: float | None = None
+    historical: bool = False
+    """It is old data: the plant does not stand there now, so step limits do not count from it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """One line of a session's history."""
+
+    sequence: int
+    """Its place in the history, from 1."""
+    candidate_id: int | None
+    """None for an observation, as is the purpose."""
+    params: dict[str, float]
+    """The setpoint."""
+    value: float | None
+    """None if it failed."""
+    status: Status
+    purpose: Purpose | None
+    epoch: int
+    """The epoch in which it was asked for, or observed."""
+    applied: dict[str, float] | None = None
+    at: float | None = None
+    late: bool = False
+    """It came after its lease, its release or a change."""
+    counted: bool = True
+    """The optimizer heard it. Otherwise it is only history."""
+    reason: str = ""
+    recorded_at: float | None = None
+    """When a server stored it, in seconds since 1970, UTC."""
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What a batch of results or observations did."""
+
+    events: list[Event]
+    """Those of a repeat are the ones that it caused the first time."""
+    measurements: list[Measurement]
+    """The new lines of history. A repeat adds none."""
+
+
+ResultsLike = Iterable[Result | tuple[int, float]] | Mapping[int, float]
+ObservationsLike = Iterable[Observation | tuple[Mapping[str, float], float]]
+RecordT = TypeVar("RecordT", Result, Observation)
+
+
+def checked_results(given: ResultsLike) -> list[Result]:
+    """Results with plain, valid fields, from results, (id, value) pairs or a dict of such pairs."""
+    pairs = given.items() if isinstance(given, Mapping) else given
+    return [
+        Result(
+            checks.whole(result.id, "id"),
+            checks.number(result.value, "value"),
+            None if result.applied is None else _numbers(result.applied, "applied"),
+            checks.flag(result.feasible, "feasible"),
+            None if result.at is None else checks.finite(result.at, "at"),
+            checks.text(result.reason, "reason", MAX_REASON_LENGTH),
+        )
+        for result in _records(Result, pairs, "results")
+    ]
+
+
+def checked_observations(given: ObservationsLike) -> list[Observation]:
+    """Observations with plain, valid fields, from observations or (params, value) pairs."""
+    return [
+        Observation(
+            _numbers(seen.params, "params"),
+            checks.number(seen.value, "value"),
+            checks.flag(seen.feasible, "feasible"),
+            None if seen.at is None else checks.finite(seen.at, "at"),
+            checks.flag(seen.historical, "historical"),
+        )
+        for seen in _records(Observation, given, "observations")
+    ]
+
+
+def _records(kind: type[RecordT], given: object, field: str) -> list[RecordT]:
+    records: list[Any] = checks.batch(given, field)
+    for index, item in enumerate(records):
+        if not isinstance(item, kind):
+            if not (isinstance(item, tuple | list) and len(item) == 2):
+                raise checks.wrong(f"a {kind.__name__} or a pair", item, f"{field}[{index}]")
+            records[index] = kind(*item)
+    return records
+
+
+def _numbers(given: object, field: str) -> dict[str, float]:
+    if not (isinstance(given, Mapping) and all(isinstance(name, str) for name in given)):
+        raise checks.wrong("a dict from names to numbers", given, field)
+    return {name: checks.finite(value, f"{field}.{name:.200}") for name, value in given.items()}
