@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The stubs fix the lowest grpcio and protobuf that work, so an old compiler writes them.
+PROTOC_VENV := .venv-protoc
+PROTOC_PACKAGES := grpcio-tools==1.66.2 protobuf==5.27.2 mypy-protobuf==3.6.0 setuptools
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+
+.PHONY: demo test test-slow lint generate check-generated
+
+demo: $(VENV)/.solar-plot
+	$(BIN)/python -m examples.solar.demo
+
+test: $(VENV)/.test
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(PYTEST) -m slow
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/buf lint proto
+	$(BIN)/buf format --diff --exit-code proto
+	$(BIN)/hadolint Dockerfile
+
+generate: $(PROTOC_VENV)/.installed
+	$(call protoc,.)
+
+check-generated: $(PROTOC_VENV)/.installed
+	rm -rf build/generated && mkdir -p build/generated
+	$(call protoc,build/generated)
+	diff -r -x __init__.py -x __pycache__ build/generated/dynopt/v1 dynopt/v1
+
+protoc = PATH="$(abspath $(PROTOC_VENV))/bin:$$PATH" python -m grpc_tools.protoc -I proto \
+	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) \
+	proto/dynopt/v1/dynopt.proto
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dynopt needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+# A mark for each set of extras that is installed: .solar-plot stands for [solar,plot].
+$(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$$(echo $* | tr - ,)]"
+	@touch $@
+
+$(PROTOC_VENV)/.installed: Makefile
+	$(PYTHON) -m venv $(PROTOC_VENV)
+	$(PROTOC_VENV)/bin/pip install --quiet $(PROTOC_PACKAGES)
+	@touch $@

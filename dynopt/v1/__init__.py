@@ -1,0 +1,1 @@
+"""The messages and stubs of `proto/dynopt/v1`. `make generate` writes them."""
