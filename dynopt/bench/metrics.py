@@ -1,0 +1,102 @@
+"""What a run is scored by. Every metric is better when smaller."""
+
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple
+
+
+class Step(NamedTuple):
+    """One evaluation of a trace."""
+
+    point: tuple[float, ...]
+    value: float
+    """As the optimizer heard it."""
+    true_value: float
+    optimum: float
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """None stands for a metric that does not apply to the run, or that was not asked for."""
+
+    offline_error: float | None = None
+    """The mean over evaluations of the optimum less the best true value since the last change."""
+    error_before_change: float | None = None
+    """The mean of that error at the last evaluation of each environment."""
+    own_peak_error: float | None = None
+    """The offline error against the top of the peak on which that best point lies."""
+    collective_mean_error: float | None = None
+    """The mean over iterations of the optimum less the true value of the recommendation."""
+    recommendation_regret: float | None = None
+    """The same, over evaluations."""
+    tried_regret: float | None = None
+    """The mean of the optimum less the true value of the point tried."""
+    detection_delay: float | None = None
+    """The mean number of evaluations from a change to its detection."""
+    missed_changes: float | None = None
+    """The changes that were not detected before the next one, or the end."""
+    false_alarms: float | None = None
+    """The detections when there was no change left to detect."""
+
+
+METRICS = tuple(metric.name for metric in fields(Metrics))
+
+
+@dataclass(frozen=True)
+class RunResult(Metrics):
+    """The metrics of one run, and its course."""
+
+    evaluations: int = 0
+    changes: int = 0
+    headline: str = "offline_error"
+    """The metric that the problem is usually judged by."""
+    curve: list[tuple[int, float]] = field(default_factory=list, repr=False)
+    """At most 500 pairs: a tick, and the mean of the headline's error since the pair before."""
+    trace: list[Step] = field(default_factory=list, repr=False)
+    """Every evaluation, if that was asked for."""
+
+
+@dataclass(slots=True)
+class Level:
+    """The sum over ticks of an error that seldom changes, at no cost while it stays."""
+
+    error: float = 0.0
+    _since: int = 0
+    _total: float = 0.0
+
+    def set(self, error: float, now: int) -> None:
+        """The ticks after `now` have this error."""
+        self._total = self.total(now)
+        self.error, self._since = error, now
+
+    def total(self, now: int) -> float:
+        return self._total + self.error * (now - self._since)
+
+
+@dataclass(slots=True)
+class Detections:
+    """Matches detections to changes. The first after a change finds it; any other is false."""
+
+    changes: int = 0
+    found: int = 0
+    false_alarms: int = 0
+    total_delay: int = 0
+    _unfound_since: int | None = None
+
+    def changed(self, now: int) -> None:
+        self.changes += 1
+        self._unfound_since = now
+
+    def detected(self, now: int) -> None:
+        if self._unfound_since is None:
+            self.false_alarms += 1
+        else:
+            self.found += 1
+            self.total_delay += now - self._unfound_since
+            self._unfound_since = None
+
+    def metrics(self) -> dict[str, float | None]:
+        return {
+            "detection_delay": self.total_delay / self.found if self.found else None,
+            "missed_changes": self.changes - self.found,
+            "false_alarms": self.false_alarms,
+        }

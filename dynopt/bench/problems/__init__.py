@@ -1,0 +1,1 @@
+"""Benchmark problems: landscapes whose true optimum is known at every moment."""
