@@ -1,0 +1,1 @@
+"""The `dynopt` command. Its modules are not a public API."""

@@ -1,0 +1,45 @@
+"""The `dynopt` command.
+
+So that `--help` comes at once, a module of commands imports dynopt, NumPy, pydantic and gRPC only
+inside its functions.
+"""
+
+from typing import Annotated
+
+import typer
+
+from dynopt_cli.exits import stop_if_expected
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"dynopt {metadata.version('dynopt-grpc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _dynopt(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Ask/tell optimization for systems whose optimum moves."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="dynopt")
+    except Exception as error:
+        stop_if_expected(error)
+        raise
