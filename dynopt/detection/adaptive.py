@@ -19,6 +19,9 @@ _REFERENCE_READINGS = 8
 _FIRST_MOVE, _LONGEST_STAY = 8, 256
 # So many equal readings in a row show that the noise has gone.
 _EXACT_AGAIN = 200
+# A coarse, noisy sensor can repeat itself by chance, so until this many readings have agreed a
+# mismatch is repeated several times.
+_TRUSTED, _EARLY_REPEATS = 20, 5
 
 
 class Stage(StrEnum):
@@ -63,7 +66,7 @@ class AdaptiveDetector(Detector):
             case Stage.COMPARE:
                 return self._compare(values)
             case Stage.CONFIRM:
-                return self._confirm(values[0])
+                return self._confirm(values)
             case Stage.CALIBRATE:
                 return self._calibrated(values)
             case Stage.WATCH:
@@ -76,15 +79,19 @@ class AdaptiveDetector(Detector):
     def _compare(self, values: Sequence[float]) -> Outcome:
         index = first_mismatch(self.expected, values)
         if index is None:
+            self.equal_readings += 1
             return [], passed(self.expected[0], values)
         self.expected, self.mismatch = [self.expected[index]], values[index]
-        return self._measure(Stage.CONFIRM, [self.points[index]]), None
+        repeats = 1 if self.equal_readings >= _TRUSTED else _EARLY_REPEATS
+        return self._measure(Stage.CONFIRM, [self.points[index]] * repeats), None
 
-    def _confirm(self, value: float) -> Outcome:
-        if math.isnan(value):
+    def _confirm(self, values: Sequence[float]) -> Outcome:
+        heard = [value for value in values if not math.isnan(value)]
+        if not heard:
             return [], None
-        if value == self.mismatch:
-            return [], self._declare(self.expected[0], value)
+        if all(value == self.mismatch for value in heard):
+            self.equal_readings += len(heard)
+            return [], self._declare(self.expected[0], self.mismatch)
         self.noisy, self.equal_readings = True, 0
         return self._calibrate(self.best or self.points[0]), None
 

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Self
 
@@ -15,6 +15,7 @@ _ALLOWANCE = 0.5
 _THRESHOLD = 9.5
 _CLIP = 3.0
 _SURPRISE = 2.0
+_LONGEST_DOUBT = 8
 _NOISE_MEMORY = 200
 # Successive differences overlap, so each is worth this share of a degree of freedom.
 _FREEDOM_PER_DIFFERENCE = 2 / 3
@@ -31,6 +32,8 @@ class Reference:
     count: int
     rise: float = 0.0
     fall: float = 0.0
+    doubted: list[float] = field(default_factory=list)
+    """The latest run of surprising readings. They count as noise once an ordinary one ends it."""
 
     @classmethod
     def measured(cls, point: Point, values: Sequence[float]) -> Self | None:
@@ -39,7 +42,8 @@ class Reference:
         if len(good) < 3:
             return None
         steps = [after - before for before, after in pairwise(good)]
-        noise = math.hypot(*steps) / math.sqrt(2 * len(steps))
+        # The spread about the mean is the larger of the two under drift.
+        noise = max(math.hypot(*steps) / math.sqrt(2 * len(steps)), statistics.stdev(good))
         return cls(point, statistics.mean(good), noise, good[-1], len(good))
 
     @property
@@ -52,12 +56,14 @@ class Reference:
         score = self._score(value)
         self.rise = max(0.0, self.rise + score - _ALLOWANCE)
         self.fall = max(0.0, self.fall - score - _ALLOWANCE)
-        surprising = abs(score) > _SURPRISE
-        if math.isfinite(value):
-            if not surprising:
-                self._learn(value)
-            self.last = value
-        return surprising
+        if abs(score) > _SURPRISE and len(self.doubted) < _LONGEST_DOUBT:
+            self.doubted.append(value)
+            return True
+        for reading in (*self.doubted, value):
+            if math.isfinite(reading):
+                self._learn(reading)
+        self.doubted = []
+        return False
 
     def _score(self, value: float) -> float:
         """The reading's t statistic as a normal score, by Wallace's approximation."""
@@ -70,10 +76,11 @@ class Reference:
         return math.copysign(min(_CLIP, size * (8 * freedom + 1) / (8 * freedom + 3)), offset)
 
     def _learn(self, value: float) -> None:
+        if self.noise:
+            reach = 2 * _CLIP * self.noise
+            value = min(self.mean + reach, max(self.mean - reach, value))
         self.count += 1
         self.mean += (value - self.mean) / self.count
-        step = abs(value - self.last) / math.sqrt(2)
-        if self.noise:
-            step = min(step, 2 * _CLIP * self.noise)
+        step, self.last = abs(value - self.last) / math.sqrt(2), value
         weight = 1 / min(self.count, _NOISE_MEMORY)
         self.noise = math.hypot(math.sqrt(1 - weight) * self.noise, math.sqrt(weight) * step)
