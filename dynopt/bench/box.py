@@ -40,6 +40,15 @@ class Box:
         xs = self._lows + flat.reshape(len(points), -1) * (self._highs - self._lows)
         return np.asarray(np.minimum(np.maximum(xs, self._lows), self._highs))
 
+    def locate(self, x: Sequence[float]) -> Point:
+        """The point of the unit cube nearest to `x` that the way there and back does not round."""
+        for _ in range(10):
+            pairs = zip(x, self._bounds, strict=True)
+            point = tuple([(each - low) / (high - low) for each, (low, high) in pairs])
+            if tuple(x) == (x := self.place(point)):
+                break
+        return point
+
     def _not_a_point(self, point: Point) -> InvalidArgumentError:
         message = f"it asked for {point!r:.200}, which is not {len(self._bounds)} numbers"
         return InvalidArgumentError(message, "optimizer")

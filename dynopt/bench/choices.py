@@ -33,15 +33,11 @@ class Choice(Generic[KindT]):
     """Those that the user gave, as plain data."""
     settings: Settings
 
-    @property
-    def label(self) -> str:
-        return labelled(self.name, self.options)
 
-
-def labelled(name: str, options: Options) -> str:
+def labelled(name: str, options: Options, joint: str = ":") -> str:
     """The form in which the command line takes a choice."""
     pairs = ",".join(f"{key}={shown(value)}" for key, value in options.items())
-    return f"{name}:{pairs}" if pairs else name
+    return f"{name}{joint}{pairs}" if pairs else name
 
 
 def shown(value: object) -> str:
@@ -64,19 +60,26 @@ def split_values(text: str) -> list[object]:
 
 def choose_optimizer(given: OptimizerLike, more: Options | None = None) -> Choice[OptimizerType]:
     name, kind, options = _take_apart(given, Optimizer, "optimizer")
-    return _checked(name, kind or optimizer_type(name), {}, {**options, **(more or {})})
+    return _checked(name, kind or optimizer_type(name), {}, _joined(options, more))
 
 
 def choose_problem(given: ProblemLike, more: Options | None = None) -> Choice[ProblemType]:
     name, kind, options = _take_apart(given, Problem, "problem")
     kind, defaults = (kind, {}) if kind else preset(name)
-    return _checked(name, kind, defaults, {**options, **(more or {})})
+    return _checked(name, kind, defaults, _joined(options, more))
 
 
 def make_problem(problem: ProblemLike, seed: int = 1) -> Problem[Any]:
     """The landscape that every optimizer meets in the run with this seed."""
     choice = choose_problem(problem)
     return seeded(choice.kind, choice.settings, seed)
+
+
+def _joined(options: Options, more: Options | None) -> Options:
+    for key in more or {}:
+        if key in options:
+            raise InvalidArgumentError("is given twice", key)
+    return {**options, **(more or {})}
 
 
 def _checked(name: str, kind: KindT, defaults: Options, options: Options) -> Choice[KindT]:
@@ -95,7 +98,7 @@ def _take_apart(given: object, base: type, field: str) -> tuple[str, Any, Option
     """The name, the class unless a registry has it, and the options."""
     if isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], Mapping):
         name, kind, options = _take_apart(given[0], base, field)
-        return name, kind, {**options, **given[1]}
+        return name, kind, _joined(options, given[1])
     if isinstance(given, str):
         name, options = _parse(given, field)
         return name, _subclass(_load(name, field), base, field) if ":" in name else None, options

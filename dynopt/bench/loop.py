@@ -1,30 +1,20 @@
 """The loops that take an optimizer through a trial."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 from dynopt.bench.box import Box
+from dynopt.bench.players import Player
 from dynopt.bench.trial import Trial
 from dynopt.errors import InvalidArgumentError
 from dynopt.events import EventKind
-from dynopt.optimizers.contract import WORST, Estimate, Notice, Point, Reading, Row, Status
+from dynopt.limits import MAX_VALUE
+from dynopt.optimizers.contract import WORST, Notice, Point, Reading, Row, Status
 
 # Below this many rows NumPy's overhead is more than it saves.
 _SMALLEST_BATCH = 24
 _DETECTED = EventKind.CHANGE_DETECTED
 _ITERATED = EventKind.ITERATION_FINISHED
-
-
-class Player(Protocol):
-    """The part of an optimizer that a loop uses. A session is made to look the same."""
-
-    def ready(self) -> int: ...
-    def ask(self, count: int) -> list[Row]: ...
-    def tell(self, reading: Reading) -> Sequence[Notice]: ...
-    def signal_change(self) -> Sequence[Notice]: ...
-    def best(self) -> Estimate | None: ...
 
 
 def play_batches(player: Player, trial: Trial, box: Box, signal: bool) -> None:
@@ -95,7 +85,7 @@ def _play_batch(player: Player, trial: Trial, box: Box, rows: list[Row]) -> None
 
 
 def _reading(row: Row, value: float) -> Reading:
-    if math.isfinite(value):
+    if abs(value) < MAX_VALUE:
         return Reading(row.key, row.point, value)
     return Reading(row.key, row.point, WORST, Status.FAILED)
 

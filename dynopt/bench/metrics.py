@@ -1,7 +1,10 @@
 """What a run is scored by. Every metric is better when smaller."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import NamedTuple
+
+from dynopt.errors import unknown_name
 
 
 class Step(NamedTuple):
@@ -39,6 +42,14 @@ class Metrics:
 
 
 METRICS = tuple(metric.name for metric in fields(Metrics))
+
+
+def checked_metrics(names: Sequence[str]) -> list[str]:
+    names = [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in METRICS:
+            raise unknown_name("metric", name, METRICS, "metric")
+    return list(dict.fromkeys(names))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """One run: an optimizer against a problem, with one seed."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pydantic import Field
 
+from dynopt import checks
 from dynopt.bench.box import Box
 from dynopt.bench.choices import (
     Choice,
@@ -15,6 +18,8 @@ from dynopt.bench.choices import (
 )
 from dynopt.bench.loop import play_batches, play_rows
 from dynopt.bench.metrics import RunResult
+from dynopt.bench.players import FromStart, Player, SessionLike, SessionOpener, ThroughSession
+from dynopt.bench.problems.problem import Problem
 from dynopt.bench.problems.registry import ProblemType, seeded
 from dynopt.bench.trial import Trial, headline_of
 from dynopt.optimizers.contract import Detection, Domain
@@ -44,21 +49,58 @@ class Run:
     conditions: Conditions
     seed: int
 
-    def play(self, trace: bool = False) -> RunResult:
-        problem = seeded(self.problem.kind, self.problem.settings, self.seed)
-        given = self.conditions
-        signal = problem.signals if given.signal is None else given.signal
-        detector = given.detector or (Detection.EXTERNAL if signal else Detection.ADAPTIVE)
-        regret = given.regret or headline_of(problem) == "recommendation_regret"
+    def play(self, open_session: SessionOpener | None = None, trace: bool = False) -> RunResult:
+        problem = self.make_problem()
+        signal, in_flight = self.signal(problem), self.conditions.in_flight
+        regret = self.conditions.regret or headline_of(problem) == "recommendation_regret"
         trial, box = Trial(problem, trace), Box(problem.bounds)
-        domain = Domain(len(problem.bounds))
-        player = self.optimizer.kind(domain, self.optimizer.settings, self.seed, detector)
-        if regret or given.in_flight > 1 or problem.iteration_length:
-            play_rows(player, trial, box.place, signal, given.in_flight, regret)
+        if open_session:
+            with self.open(open_session, problem) as session:
+                ahead = in_flight == 1 and not signal
+                player = ThroughSession(session, _names(problem), ahead)
+                play_rows(player, trial, tuple, signal, in_flight, regret)
+        elif regret or in_flight > 1 or problem.iteration_length:
+            play_rows(self.make_player(problem), trial, box.place, signal, in_flight, regret)
         else:
-            play_batches(player, trial, box, signal)
+            play_batches(self.make_player(problem), trial, box, signal)
         result = trial.result(detecting=not signal)
         return result if regret else replace(result, recommendation_regret=None)
+
+    def make_problem(self) -> Problem[Any]:
+        return seeded(self.problem.kind, self.problem.settings, self.seed)
+
+    def make_player(self, problem: Problem[Any]) -> Player:
+        start = None if problem.start is None else Box(problem.bounds).locate(problem.start)
+        domain, choice = Domain(len(problem.bounds), start=start), self.optimizer
+        optimizer = choice.kind(domain, choice.settings, self.seed, self.detector(problem))
+        return optimizer if start is None else FromStart(optimizer, start)
+
+    def open(
+        self, open_session: SessionOpener, problem: Problem[Any]
+    ) -> AbstractContextManager[SessionLike]:
+        names, box, start = _names(problem), Box(problem.bounds), None
+        if problem.start is not None:
+            start = dict(zip(names, box.place(box.locate(problem.start)), strict=True))
+        return open_session(
+            dict(zip(names, problem.bounds, strict=True)),
+            goal="maximize",
+            optimizer=self.optimizer.name,
+            options=self.optimizer.options,
+            seed=self.seed,
+            start=start,
+            detector=self.detector(problem).value,
+        )
+
+    def detector(self, problem: Problem[Any]) -> Detection:
+        usual = Detection.EXTERNAL if self.signal(problem) else Detection.ADAPTIVE
+        return self.conditions.detector or usual
+
+    def signal(self, problem: Problem[Any]) -> bool:
+        return problem.signals if self.conditions.signal is None else self.conditions.signal
+
+
+def _names(problem: Problem[Any]) -> list[str]:
+    return [f"x{number}" for number in range(1, len(problem.bounds) + 1)]
 
 
 def run_once(
@@ -73,6 +115,7 @@ def run_once(
     in_flight: int = 1,
     regret: bool = False,
     trace: bool = False,
+    open_session: SessionOpener | None = None,
 ) -> RunResult:
     """One run in this process. `options` are the optimizer's, and `parameters` the problem's."""
     conditions = {"detector": detector, "signal": signal, "in_flight": in_flight, "regret": regret}
@@ -80,6 +123,6 @@ def run_once(
         choose_optimizer(optimizer, options),
         choose_problem(problem, parameters),
         Conditions.parse(conditions, "run"),
-        seed,
+        checks.whole(seed, "seed"),
     )
-    return run.play(trace)
+    return run.play(open_session, trace)
