@@ -32,7 +32,7 @@ class PsolsSettings(Settings):
     """The swarm has found a hill once all particles are this near its best (r_conv)."""
     agent_radius: Length = 0.2
     """The radius of an agent's territory (r_agent)."""
-    max_agents: int = Field(1000, ge=1, le=10_000)
+    max_agents: Count = 1000
     """Beyond this number the worst agent is dropped. The paper has no cap; this bounds memory."""
     es_step: Step = 0.002
     """The first step of the evolution strategy, and every step of the random walk (sigma0)."""
