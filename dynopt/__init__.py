@@ -18,6 +18,7 @@ from dynopt.errors import (
     UnknownSessionError,
 )
 from dynopt.events import ChangeSource, Event, EventKind
+from dynopt.one_call import OptimizeResult, maximize, minimize, optimize
 from dynopt.optimizers.contract import Detection, Purpose, Status
 from dynopt.optimizers.registry import optimizer_names, register_optimizer
 from dynopt.parameter import Parameter
@@ -43,6 +44,7 @@ __all__ = [
     "Measurement",
     "MissingExtraError",
     "Observation",
+    "OptimizeResult",
     "Parameter",
     "PermissionDeniedError",
     "Purpose",
@@ -54,6 +56,9 @@ __all__ = [
     "UnavailableError",
     "UnknownCandidateError",
     "UnknownSessionError",
+    "maximize",
+    "minimize",
+    "optimize",
     "optimizer_names",
     "register_optimizer",
 ]
