@@ -46,6 +46,16 @@ def shown(value: object) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def described(choice: Choice[Any]) -> str:
+    """Every key with its value and its meaning."""
+    values = choice.settings.model_dump(mode="json")
+    lines = [f"{choice.name}:"]
+    for key, field in choice.kind.settings_type.model_fields.items():
+        meaning = " ".join((field.description or "").split())
+        lines.append(f"  {f'{key}={shown(values[key])}':<28} {meaning}".rstrip())
+    return "\n".join(lines)
+
+
 def parse_value(text: str) -> object:
     """Settings read numbers and truth values from text themselves, so only lists are split."""
     text = text.strip()

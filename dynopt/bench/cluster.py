@@ -8,7 +8,7 @@ from typing import Any
 from dynopt.bench.fingerprint import UnknownCodeError, fingerprint, modules_of
 from dynopt.bench.run import Run
 from dynopt.bench.workers import Failure, Outcome, Outcomes, attempt
-from dynopt.errors import UnavailableError
+from dynopt.errors import InvalidArgumentError, UnavailableError
 from dynopt.extras import needs_extra
 
 _CONNECT_SECONDS = 10
@@ -19,6 +19,8 @@ _log = logging.getLogger(__name__)
 def on_cluster(runs: Sequence[Run], scheduler: str) -> Outcomes:
     with needs_extra("dask"):
         import distributed
+    if not scheduler.strip():
+        raise InvalidArgumentError("is empty", "scheduler")
     dask: Any = distributed
     try:
         client = dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -20,7 +20,7 @@ _ITERATED = EventKind.ITERATION_FINISHED
 def play_batches(player: Player, trial: Trial, box: Box, signal: bool) -> None:
     """The fast loop: exact values, a clock of evaluations, and no look at the recommendation."""
     ask, ready, tell = player.ask, player.ready, player.tell
-    measure, place = trial.measure, box.place
+    spend, place = trial.spend, box.place
     rows: list[Row] = []
     while not trial.finished:
         room = trial.pause - trial.evaluations
@@ -37,7 +37,7 @@ def play_batches(player: Player, trial: Trial, box: Box, signal: bool) -> None:
                 continue
             for row in batch or _stalled():
                 point = row.point
-                if notices := tell(Reading(row.key, point, measure(place(point)))):
+                if notices := tell(Reading(row.key, point, spend(place(point)))):
                     _count_detections(trial, notices, trial.evaluations)
         if trial.advance() and signal:
             rows = []
@@ -60,7 +60,7 @@ def play_rows(
         out.extend(player.ask(in_flight - len(out)))
         row = out.popleft() if out else _stalled()[0]
         x = place(row.point)
-        notices = player.tell(_reading(row, trial.measure(x)))
+        notices = player.tell(_reading(row, trial.spend(x)))
         _count_detections(trial, notices, trial.evaluations)
         iterated = bool(notices) and any(notice.kind is _ITERATED for notice in notices)
         if iterated:
@@ -78,7 +78,7 @@ def play_rows(
 
 def _play_batch(player: Player, trial: Trial, box: Box, rows: list[Row]) -> None:
     tell, before = player.tell, trial.evaluations
-    values = trial.measure_many(box.place_many([row.point for row in rows]))
+    values = trial.spend_many(box.place_many([row.point for row in rows]))
     for row, value in zip(rows, values, strict=True):
         if notices := tell(Reading(row.key, row.point, value)):
             _count_detections(trial, notices, before + rows.index(row) + 1)

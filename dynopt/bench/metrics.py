@@ -35,9 +35,9 @@ class Metrics:
     """The mean of the optimum less the true value of the point tried."""
     detection_delay: float | None = None
     """The mean number of evaluations from a change to its detection."""
-    missed_changes: float | None = None
+    missed_changes: int | None = None
     """The changes that were not detected before the next one, or the end."""
-    false_alarms: float | None = None
+    false_alarms: int | None = None
     """The detections when there was no change left to detect."""
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dynopt.bench.metrics import Detections, Level, RunResult, Step
 from dynopt.bench.problems.problem import Position, Problem
@@ -39,7 +39,7 @@ class Trial:
         self._trace: list[Step] | None = [] if trace else None
         self._plain = not (trace or problem.drifts or problem.noisy)
         self._best = -math.inf
-        self.recommended: Position | None = None
+        self.recommended: tuple[float, ...] | None = None
         self._offline, self._regret, self._collective = Level(), Level(), Level()
         self._own_peak: Level | None = None
         self._tried = self._before_changes = 0.0
@@ -58,8 +58,29 @@ class Trial:
 
     def measure(self, x: Position) -> float:
         """Spend one evaluation."""
-        if self.evaluations == self.pause:
-            self.advance()
+        if len(x) != len(self.problem.bounds) or not math.isfinite(sum(x)):
+            raise self._bad("x")
+        self._catch_up()
+        if self.finished:
+            raise InvalidArgumentError("the trial is finished")
+        return self.spend(tuple(x))
+
+    def measure_many(self, points: ArrayLike) -> list[float]:
+        """The same as `measure` for each row, and faster. Rows past the end get no value."""
+        try:
+            xs = np.asarray(points, float)
+        except (ValueError, TypeError):
+            raise self._bad("points") from None
+        if xs.shape[1:] != (len(self.problem.bounds),) or not np.isfinite(xs).all():
+            raise self._bad("points")
+        values: list[float] = []
+        while len(values) < len(xs) and not self.finished:
+            self._catch_up()
+            values += self.spend_many(xs[len(values) :][: self.pause - self.evaluations])
+        return values
+
+    def spend(self, x: Position) -> float:
+        """`measure`, for a loop that checks its points and calls `advance` at each `pause`."""
         if not self._plain:
             return self._measure_fully(x)
         value = self.problem.value(x)
@@ -69,33 +90,24 @@ class Trial:
         self.evaluations += 1
         return value
 
-    def measure_many(self, points: ArrayLike) -> list[float]:
-        """The same as `measure` for each row, and faster."""
-        xs = np.asarray(points, float)
-        if xs.ndim != 2 or xs.shape[1] != len(self.problem.bounds):
-            raise InvalidArgumentError(f"need rows of {len(self.problem.bounds)} numbers", "points")
+    def spend_many(self, xs: NDArray[Any]) -> list[float]:
+        """`spend` for rows that all come before the next `pause`."""
         if not self._plain:
-            return [self.measure(x) for x in xs.tolist()]
-        measured: list[float] = []
-        while len(measured) < len(xs):
-            if self.evaluations == self.pause:
-                self.advance()
-            part = xs[len(measured) :][: self.pause - self.evaluations]
-            values = self.problem.values(part)
-            optimum, best, tried = self.problem.optimum, self._best, self._tried
-            for row, value in enumerate(values):
-                tried += optimum - value
-                if value > best:
-                    best = value
-                    self._improve(part[row].tolist(), value, self.evaluations + row)
-            self._tried = tried
-            self.evaluations += len(values)
-            measured += values
-        return measured
+            return [self._measure_fully(x) for x in xs.tolist()]
+        values = self.problem.values(xs)
+        optimum, best, tried = self.problem.optimum, self._best, self._tried
+        for row, value in enumerate(values):
+            tried += optimum - value
+            if value > best:
+                best = value
+                self._improve(xs[row].tolist(), value, self.evaluations + row)
+        self._tried = tried
+        self.evaluations += len(values)
+        return values
 
     def recommend(self, x: Position) -> None:
         """Score the optimizer's answer, from the evaluation just made until it gives another."""
-        if x != self.recommended:
+        if (x := tuple(x)) != self.recommended:
             self.recommended = x
             self._judge(self.evaluations - 1)
 
@@ -150,6 +162,13 @@ class Trial:
             curve=self._curve() if metrics.get(headline_of(self.problem)) is not None else [],
             trace=self._trace or [],
         )
+
+    def _catch_up(self) -> None:
+        if self.evaluations == self.pause:
+            self.advance()
+
+    def _bad(self, field: str) -> InvalidArgumentError:
+        return InvalidArgumentError(f"a point is {len(self.problem.bounds)} finite numbers", field)
 
     def _measure_fully(self, x: Position) -> float:
         problem = self.problem

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from dynopt_cli.bench import bench
 from dynopt_cli.exits import stop_if_expected
 
 app = typer.Typer(
@@ -35,6 +36,9 @@ def _dynopt(
     ] = False,
 ) -> None:
     """Ask/tell optimization for systems whose optimum moves."""
+
+
+app.command()(bench)
 
 
 def main() -> None:

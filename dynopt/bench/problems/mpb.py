@@ -19,8 +19,7 @@ class MpbSettings(JumpSettings):
 
     peaks: int = Field(10, ge=1, le=100_000)
     """The number of peaks."""
-    shape: str = "cone"
-    """The peaks' shape."""
+    shape: str = Field("cone", description=f"The peaks' shape: {', '.join(SHAPES)}.")
     correlation: float = Field(0, ge=0, le=1)
     """The weight of a peak's last move in its next (lambda)."""
     low: float = Field(0, ge=-1e6)

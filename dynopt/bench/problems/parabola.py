@@ -14,9 +14,9 @@ _CHANGES_PER_CIRCLE = 25
 
 class ParabolaSettings(JumpSettings):
     motion: Literal["linear", "random", "circular"] = "linear"
-    """Each coordinate steps by `shift` times 1, a normal draw, or the sine or cosine of a turn."""
+    """A fixed step (linear), a normal step (random), or one round a circle (circular)."""
     shift: float = Field(1, ge=0, le=1e6)
-    """The size of a coordinate's step."""
+    """The step of each coordinate, or of each pair of them round the circle."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

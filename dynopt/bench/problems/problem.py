@@ -82,7 +82,7 @@ class JumpSettings(Settings):
     environments: int = Field(100, ge=1, le=10**9)
     """A run lasts this many times `change_every`."""
     gaps: Literal["regular", "uniform", "exponential"] = "regular"
-    """Gaps are all equal, uniform from a fifth to nine fifths of the mean, or without memory."""
+    """Between changes: regular, uniform (0.2 to 1.8 times the mean) or exponential."""
     shift: float = Field(1, ge=0, le=1e6)
     """How far a centre moves at a change (s)."""
 

@@ -1,11 +1,16 @@
-"""Small optimizers whose behaviour the harness's tests can predict."""
+"""Small optimizers and problems whose behaviour the tests of the harness can predict."""
 
+import math
+import os
 import random
+from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import StrEnum
 
 from pydantic import Field
 
+from dynopt import Session
+from dynopt.bench import Problem
 from dynopt.detection import Check
 from dynopt.events import EventKind
 from dynopt.optimizers.phased import Batch, PhasedOptimizer
@@ -62,3 +67,45 @@ class Cloud(PhasedOptimizer):
     def _near(self):
         gauss, radius = self.state.rng.gauss, self.settings.radius
         return tuple(min(max(gauss(u, radius), 0.0), 1.0) for u in self.state.centre)
+
+
+class Dying(Cloud):
+    """Ends its process on seed 2, as a fault in compiled code would."""
+
+    def initial_state(self, seed):
+        if seed == 2:
+            os._exit(9)
+        return super().initial_state(seed)
+
+
+class Drifting(Problem):
+    """A noisy bowl in an uneven box, which moves with every evaluation and has a start."""
+
+    bounds = ((-0.1, 0.3), (1e3, 7e3))
+    length = 300
+    optimum = 0.0
+    start = (0.07, 1234.5)
+    drifts = noisy = True
+
+    def __init__(self, settings, seed):
+        super().__init__(settings, seed)
+        self.rng = random.Random(seed)
+        self.centre = 0.0
+
+    def value(self, x):
+        return self.optimum - (x[0] - self.centre) ** 2 - (x[1] / 1e4 - 0.3) ** 2
+
+    def sense(self, value):
+        return math.nan if self.rng.random() < 0.02 else self.rng.gauss(value, 1e-3)
+
+    def drift(self):
+        self.centre += 1e-3
+        self.optimum += 1e-3
+
+
+def open_local(space, **arguments):
+    return nullcontext(Session(space, **arguments))
+
+
+CLOUD = "tests.bench.samples:Cloud"
+SHORT = "mpb:environments=3,change_every=200"
