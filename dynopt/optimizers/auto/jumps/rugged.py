@@ -1,0 +1,118 @@
+"""The rugged step: an evolution strategy, which needs only the ranks of values."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynopt.optimizers.auto.jumps.cube import Cube
+from dynopt.optimizers.auto.jumps.experience import Experience
+from dynopt.optimizers.auto.jumps.hill import Hill, Outcome
+from dynopt.optimizers.contract import WORST, Point
+from dynopt.plain import Array
+
+_PAIRS = 0
+_DAMP = 1.0
+_ANNEAL = 0.0
+_CENTRE = 1
+_GAP = 0.5
+
+
+@dataclass(frozen=True)
+class _Rates:
+    pairs: int
+    weights: NDArray[Any]
+    """By rank; 0 for the worse half."""
+    path_rate: float
+    path_gain: float
+    damping: float
+
+
+@functools.cache
+def _rates(dimension: int) -> _Rates:
+    """The usual constants of CMA-ES (Hansen 2016), for samples in mirrored pairs."""
+    pairs = round(1.7 + 2 * math.log(dimension)) + _PAIRS
+    weights = np.maximum(0, math.log(pairs + 0.5) - np.log(np.arange(1, 2 * pairs + 1)))
+    weights /= weights.sum()
+    mass = 1 / float(weights @ weights)
+    rate = (mass + 2) / (dimension + mass + 3)
+    return _Rates(pairs, weights, rate, math.sqrt(rate * (2 - rate) * mass), (1 + rate) * _DAMP)
+
+
+@dataclass(slots=True)
+class RuggedStep:
+    mean: Array
+    path: Array
+    """The recent moves of the mean. The radius grows if they line up, and shrinks if they cancel."""
+    offsets: Array
+    """Of the samples that are out, in units of the step size."""
+    path_variance: float = 0.0
+    """What chance alone would give a coordinate of the path; below 1 while the path is young."""
+    centring: bool = False
+    """The mean itself is measured next."""
+
+    @classmethod
+    def at(cls, point: Point) -> "RuggedStep":
+        return cls(np.array(point), np.zeros(len(point)), np.zeros(0))
+
+    def propose(self, hill: Hill, experience: Experience, cube: Cube) -> list[Point]:
+        if self.centring:
+            return [cube.place(self.mean.tolist())]
+        dimension = cube.dimension
+        half = _orthogonal(experience.rng.standard_normal((_rates(dimension).pairs, dimension)))
+        self.offsets = np.concatenate((half, -half))
+        samples = self.mean + hill.radius / math.sqrt(dimension) * self.offsets
+        rows = np.minimum(np.maximum(samples, 0.0), 1.0).tolist()
+        return list(map(cube.place if cube.coarsest_cell else tuple, rows))
+
+    def absorb(
+        self, hill: Hill, points: list[Point], values: list[float], experience: Experience
+    ) -> Outcome:
+        if self.centring:
+            self.centring = False
+            return Outcome.STEPPED
+        ranks = sorted(range(len(values)), key=values.__getitem__, reverse=True)
+        good = [values[index] for index in ranks if values[index] > WORST]
+        if not good:
+            return self._retreat(hill)
+        if good[0] == good[-1] == hill.value and len(good) > 1:
+            return Outcome.FLAT
+        dimension = len(self.mean)
+        rates = _rates(dimension)
+        weights = rates.weights
+        if len(good) < rates.pairs:
+            weights = np.where(np.arange(len(values)) < len(good), weights, 0)
+            weights /= weights.sum()
+        move = weights @ self.offsets.take(ranks, axis=0)
+        mean = self.mean + hill.radius / math.sqrt(dimension) * move
+        self.mean = np.minimum(np.maximum(mean, 0.0), 1.0)
+        keep = 1 - rates.path_rate
+        self.path = keep * self.path + rates.path_gain * move
+        self.path_variance = keep * keep * self.path_variance + 1 - keep * keep
+        by_chance = math.sqrt(self.path_variance * (dimension - 0.5))
+        excess = math.sqrt(self.path @ self.path) / by_chance - 1
+        hill.radius *= math.exp(rates.path_rate / rates.damping * min(excess, 1) - _ANNEAL)
+        hill.radius = min(hill.radius, math.sqrt(dimension) / 3)
+        hill.gap = (good[0] - good[len(good) // 2]) * _GAP
+        self.centring = True
+        return Outcome.BUSY
+
+    def _retreat(self, hill: Hill) -> Outcome:
+        """Every sample failed: draw closer to the best point."""
+        if hill.value == WORST:
+            return Outcome.STUCK
+        self.mean = np.array(hill.point)
+        hill.radius /= 2
+        return Outcome.STEPPED
+
+
+def _orthogonal(rows: NDArray[Any]) -> NDArray[Any]:
+    """Turn rows at right angles to each other, as many as can be, and keep their lengths."""
+    count = min(rows.shape)
+    block = rows[:count]
+    directions = np.linalg.qr(block.T)[0].T
+    block[:] = directions * np.sqrt((block * block).sum(axis=1))[:, None]
+    return rows
