@@ -1,4 +1,8 @@
-"""How triples are formed and ranked, and the diversity that adapts their moves."""
+"""How triples are formed and ranked, and the diversity that adapts their moves.
+
+Div = (1/2 + arctan(A) / pi) H / ln M for M particles. Readings: A is the sum of the distances over
+M - 1, as printed, though the text calls it an average; H is taken over M equal bins of the values.
+"""
 
 import math
 
@@ -9,23 +13,25 @@ from dynopt.plain import Array
 
 # The arctangent takes a length, so it must be on the scale of the paper's box.
 _PAPER_RANGE = 100.0
+_TWO_IN_ONE_BIN = 1 - 2 * math.log(2) / (3 * math.log(3))
 
 
 def group(distances: Array, values: Array, count: int) -> Array:
     """Worst first: each triple is the worst free particle and its two nearest free ones."""
-    taken = np.zeros(len(values))
-    free = [True] * len(values)
+    taken, row = np.zeros((2, len(values)))
+    # Single numbers are read and written three times faster through a memoryview.
+    is_taken, in_row = taken.data.cast("B").cast("d"), row.data.cast("B").cast("d")
+    add, argmin, far = np.add, row.argmin, math.inf
     members: list[int] = []
     for worst in values.argsort(kind="stable").tolist():
-        if not free[worst]:
+        if is_taken[worst]:
             continue
-        taken[worst] = math.inf
-        row = distances[worst] + taken
-        nearest = int(row.argmin())
-        row[nearest] = math.inf
-        second = int(row.argmin())
-        taken[nearest] = taken[second] = math.inf
-        free[nearest] = free[second] = False
+        is_taken[worst] = far
+        add(distances[worst], taken, row)
+        nearest = int(argmin())
+        in_row[nearest] = far
+        second = int(argmin())
+        is_taken[nearest] = is_taken[second] = far
         members += worst, nearest, second
         if len(members) == 3 * count:
             break
@@ -34,32 +40,33 @@ def group(distances: Array, values: Array, count: int) -> Array:
 
 def ranked(triples: Array, values: Array) -> Array:
     """Each triple as best, middle, worst."""
-    order = (-values[triples]).argsort(axis=1, kind="stable")
-    return triples[np.arange(len(triples))[:, None], order]
+    order = (-values.take(triples)).argsort(axis=1, kind="stable")
+    order += np.arange(0, triples.size, 3)[:, None]
+    return triples.take(order)
 
 
-def diversity(distance_sums: Array, values: Array) -> Array:
-    """Div, in [0, 1], of each row of `values`, given the sum of its pairs' distances."""
-    sets, size = values.shape
-    # Reading: the sum is divided by M - 1, as printed, though the text calls it an average.
-    spread = distance_sums * (_PAPER_RANGE / (size - 1))
-    # Reading: the entropy's subsets are M equal bins of the values.
-    cells = _bins(values) + size * np.arange(sets)[:, None]
-    counts = np.bincount(cells.ravel(), minlength=values.size).reshape(sets, size)
-    entropy = math.log(size) - (counts * np.log(np.maximum(counts, 1))).sum(axis=1) / size
-    result: Array = (0.5 + np.arctan(spread) / math.pi) * entropy / math.log(size)
-    return result
-
-
-def _bins(values: Array) -> Array:
-    size = values.shape[1]
-    if values.min() == WORST:
+def swarm_diversity(distance_sum: float, values: Array) -> float:
+    size, high, low = len(values), float(values.max()), float(values.min())
+    if low == WORST < high:
         # A failed particle joins the lowest bin, and does not stretch the range.
-        failed = values == WORST
-        lowest = np.where(failed, math.inf, values).min(axis=1, keepdims=True)
-        values = np.where(failed, np.where(lowest < math.inf, lowest, 0.0), values)
-    offsets = values - values.min(axis=1, keepdims=True)
-    spans = offsets.max(axis=1, keepdims=True)
-    spans[spans == 0] = 1.0
-    bins: Array = np.minimum((offsets / spans * size).astype(np.int64), size - 1)
-    return bins
+        low = float(values[values > WORST].min())
+        values = np.maximum(values, low)
+    if low == high:
+        return 0.0
+    bins = np.minimum((values - low) / (high - low) * size, size - 1).astype(np.int64)
+    crowding = sum([n * math.log(n) for n in np.bincount(bins).tolist() if n > 1])
+    return _spread(distance_sum / (size - 1)) * (1 - crowding / (size * math.log(size)))
+
+
+def triple_diversity(distance_sum: float, best: float, middle: float, worst: float) -> float:
+    """The same for three ranked values, whose entropy turns on the middle one's bin alone."""
+    if worst == WORST:
+        worst = best if middle == WORST else middle
+    if best == worst:
+        return 0.0
+    apart = 1 <= (middle - worst) / (best - worst) * 3 < 2
+    return _spread(distance_sum / 2) * (1.0 if apart else _TWO_IN_ONE_BIN)
+
+
+def _spread(distance: float) -> float:
+    return 0.5 + math.atan(_PAPER_RANGE * distance) / math.pi

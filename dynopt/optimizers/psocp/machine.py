@@ -11,7 +11,7 @@ from dynopt.detection import Check
 from dynopt.optimizers.contract import WORST, Point, Purpose
 from dynopt.optimizers.parts.distances import pairwise_distances
 from dynopt.optimizers.phased import Batch, PhasedOptimizer
-from dynopt.optimizers.psocp.composites import diversity, group, ranked
+from dynopt.optimizers.psocp.composites import group, ranked, swarm_diversity, triple_diversity
 from dynopt.optimizers.psocp.settings import PsoCpSettings, Reflection
 from dynopt.plain import Array, Generator
 
@@ -84,7 +84,7 @@ class PsoCp(PhasedOptimizer[PsoCpSettings, State]):
                 point = tuple(state.personal_bests[leader].tolist())
                 return Check([point], [float(state.best_values[leader])])
             case Phase.SCATTER:
-                return _batch(self._scatter())
+                return self._scatter()
             case Phase.REFLECT:
                 return Batch(()) if self.settings.reflection is Reflection.NONE else self._reflect()
             case Phase.MOVE:
@@ -105,17 +105,16 @@ class PsoCp(PhasedOptimizer[PsoCpSettings, State]):
                 state.personal_bests, state.best_values = x, f
                 return Phase.SCATTER
             case Phase.SCATTER:
-                self._arrive(state.scattered, x, f)
-                state.triples = ranked(state.triples, state.values)
+                self._replace(state.scattered, x, f)
                 return Phase.REFLECT
             case Phase.REFLECT:
                 worst = state.triples[:, 2]
-                better = f > state.values[worst]
-                self._arrive(worst[better], x[better], f[better])
-                state.triples = ranked(state.triples, state.values)
+                better = (f > state.values[worst]).nonzero()[0]
+                self._replace(worst[better], x.take(better, axis=0), f[better])
                 return Phase.MOVE
             case _:
-                self._arrive(np.arange(len(f)), x, f)
+                state.positions, state.values = x, f
+                self._remember(np.arange(len(f)), x, f)
                 state.iteration += state.phase is Phase.MOVE
                 return Phase.DETECT
 
@@ -125,14 +124,21 @@ class PsoCp(PhasedOptimizer[PsoCpSettings, State]):
     def react(self) -> Phase:
         return Phase.REEVALUATE
 
-    def _arrive(self, who: Array, points: Array, values: Array) -> None:
+    def _replace(self, who: Array, points: Array, values: Array) -> None:
+        """Put some members of triples elsewhere, and rank the triples again."""
         state = self.state
         state.positions[who], state.values[who] = points, values
+        state.triples = ranked(state.triples, state.values)
+        self._remember(who, points, values)
+
+    def _remember(self, who: Array, points: Array, values: Array) -> None:
         # Reading: only a new measurement makes a personal best. A value left from before a change
         # would fail the next check, and the change would be found twice.
-        better = values > state.best_values[who]
-        improved = who[better]
-        state.personal_bests[improved], state.best_values[improved] = points[better], values[better]
+        state = self.state
+        better = (values > state.best_values[who]).nonzero()[0]
+        if better.size:
+            state.personal_bests[who[better]] = points.take(better, axis=0)
+            state.best_values[who[better]] = values[better]
 
     def _regroup(self) -> Array:
         """Form and rank the triples, and set this iteration's R; return all distances."""
@@ -143,35 +149,47 @@ class PsoCp(PhasedOptimizer[PsoCpSettings, State]):
         state.triples = ranked(state.triples, state.values)
         state.reflection_step = settings.reflection_step
         if settings.reflection is not Reflection.FIXED:
-            swarm = diversity(np.array([distances.sum() / 2]), state.values[None])
-            state.reflection_step *= 1 - float(swarm[0])
+            state.reflection_step *= 1 - swarm_diversity(float(distances.sum()) / 2, state.values)
         return distances
 
-    def _scatter(self) -> Array:
-        """Throw the two lesser members of each small triple to the far side of its best."""
+    def _small_triples(self, distances: Array) -> list[int]:
         state, settings = self.state, self.settings
-        distances = self._regroup()
+        if settings.fixed_triples:
+            return []
         best, middle, worst = state.triples.T
         to_best, to_middle = distances[worst, best], distances[worst, middle]
-        threshold: float | Array = 0.0 if settings.fixed_triples else settings.scatter_threshold
-        if settings.adaptive_threshold:
-            sums = to_best + to_middle + distances[best, middle]
-            threshold = threshold * (1 - diversity(sums, state.values[state.triples]))
-        small = state.triples[np.maximum(to_best, to_middle) < threshold]
-        state.scattered = small[:, 1:].ravel()
-        centres = state.positions[small[:, 0].repeat(2)]
+        sizes, threshold = np.maximum(to_best, to_middle), settings.scatter_threshold
+        small: list[int] = (sizes < threshold).nonzero()[0].tolist()
+        if not (small and settings.adaptive_threshold):
+            return small
+        size, total = sizes.tolist(), (to_best + to_middle + distances[best, middle]).tolist()
+        values = state.values.take(state.triples).tolist()
+        return [
+            k for k in small if size[k] < threshold * (1 - triple_diversity(total[k], *values[k]))
+        ]
+
+    def _scatter(self) -> Batch:
+        """Throw the two lesser members of each small triple to the far side of its best."""
+        state, settings = self.state, self.settings
+        if not (small := self._small_triples(self._regroup())):
+            return Batch(())
+        triples = state.triples.take(small, axis=0)
+        state.scattered = triples[:, 1:].ravel()
+        centres = state.positions.take(triples[:, 0].repeat(2), axis=0)
         stretch = settings.min_stretch + settings.stretch_range * state.rng.random(centres.shape)
-        return _clip(centres + stretch * (centres - state.positions[state.scattered]))
+        members = state.positions.take(state.scattered, axis=0)
+        return _batch(_clip(centres + stretch * (centres - members)))
 
     def _reflect(self) -> Batch:
         """Mirror each worst member through a point between the other two."""
         state, settings = self.state, self.settings
-        best, middle, worst = state.positions[state.triples.T]
+        best, middle, worst = state.positions.take(state.triples.T, axis=0)
         pivot = best + state.rng.random((len(best), 1)) * (middle - best)
         gamma = state.rng.random(best.shape)
         if settings.reflection is not Reflection.RANDOM:
             # Reading: the velocity is the best member's.
-            gamma *= np.exp(np.abs(state.velocities[state.triples[:, 0]]) / -settings.max_speed)
+            speeds = np.abs(state.velocities.take(state.triples[:, 0], axis=0))
+            gamma *= np.exp(speeds / -settings.max_speed)
         return _batch(_clip(pivot + state.reflection_step * gamma * (pivot - worst)))
 
     def _move(self) -> Array:
@@ -189,8 +207,8 @@ class PsoCp(PhasedOptimizer[PsoCpSettings, State]):
         pioneer = np.arange(len(x))
         pioneer[state.triples] = state.triples[:, :1]
         # Reading: the members take the pioneer's velocity as well as its displacement.
-        state.velocities = v[pioneer]
-        return _clip(x + (bounded - x)[pioneer])
+        state.velocities = v.take(pioneer, axis=0)
+        return _clip(x + (bounded - x).take(pioneer, axis=0))
 
 
 def _clip(points: Array) -> Array:

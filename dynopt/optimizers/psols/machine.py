@@ -80,12 +80,16 @@ class Psols(PhasedOptimizer[PsolsSettingsT, State]):
     def _plan(self) -> Plan:
         return self.make_plan()
 
+    @cached_property
+    def _searches(self) -> dict[Phase, Search | None]:
+        return {Phase.SEARCH: self._plan.search, Phase.EXTRA_SEARCH: self._plan.extra_search}
+
     def initial_state(self, seed: int) -> State:
         return State(Random(seed))
 
     def propose(self) -> Batch | Check:
         state = self.state
-        if search := self._search():
+        if search := self._searches.get(state.phase):
             return Batch((state.agents[state.turn].trial(search, state.rng),))
         match state.phase:
             case Phase.MOVE:
@@ -99,7 +103,7 @@ class Psols(PhasedOptimizer[PsolsSettingsT, State]):
 
     def absorb(self, points: list[Point], values: list[float]) -> Phase:
         state = self.state
-        if search := self._search():
+        if search := self._searches.get(state.phase):
             if not state.agents[state.turn].hear(search, points[0], values[0], self.settings):
                 return state.phase
             return self._next_agent(state.turn + 1) if state.phase is Phase.SEARCH else Phase.DETECT
@@ -120,13 +124,6 @@ class Psols(PhasedOptimizer[PsolsSettingsT, State]):
     def react(self) -> Phase:
         self.state.sentinel = Spot()
         return Phase.RESTART
-
-    def _search(self) -> Search | None:
-        """The local search that runs in this phase."""
-        phase = self.state.phase
-        if phase is Phase.EXTRA_SEARCH:
-            return self._plan.extra_search
-        return self._plan.search if phase is Phase.SEARCH else None
 
     def _scatter(self) -> Batch:
         state, settings = self.state, self.settings
