@@ -11,13 +11,6 @@ from dynopt.optimizers.psols.settings import (
     Search,
 )
 
-_WITH_EXTRA_SEARCH = Psols.transitions | {
-    Phase.MOVE: [Phase.MOVE, Phase.SCATTER, Phase.SEARCH, Phase.EXTRA_SEARCH, Phase.DETECT],
-    Phase.SCATTER: [Phase.SEARCH, Phase.EXTRA_SEARCH, Phase.DETECT],
-    Phase.SEARCH: [Phase.SEARCH, Phase.EXTRA_SEARCH],
-    Phase.EXTRA_SEARCH: [Phase.EXTRA_SEARCH, Phase.DETECT],
-}
-
 
 class PsoRw(Psols[PsolsSettings]):
     """PSO-RW: a scout swarm leaves an agent on each hill, which climbs by a random walk."""
@@ -50,7 +43,10 @@ class Cpso(Psols[CpsoSettings]):
     """CPSO: the agents compete, and the best gets a further search in each loop."""
 
     settings_type = CpsoSettings
-    transitions: ClassVar = _WITH_EXTRA_SEARCH
+    transitions: ClassVar = Psols.transitions | {
+        Phase.SEARCH: [Phase.SEARCH, Phase.EXTRA_SEARCH],
+        Phase.EXTRA_SEARCH: [Phase.EXTRA_SEARCH, Phase.DETECT],
+    }
 
     def make_plan(self) -> Plan:
         return Plan(self.settings.search, self.settings.extra_search)
@@ -69,7 +65,10 @@ class Chpso(Psols[ChpsoSettings]):
     """CHPSO: competition and hibernation together. The paper's headline method."""
 
     settings_type = ChpsoSettings
-    transitions: ClassVar = _WITH_EXTRA_SEARCH
+    transitions: ClassVar = Cpso.transitions | {
+        Phase.MOVE: [Phase.MOVE, Phase.SCATTER, Phase.SEARCH, Phase.EXTRA_SEARCH, Phase.DETECT],
+        Phase.SCATTER: [Phase.SEARCH, Phase.EXTRA_SEARCH, Phase.DETECT],
+    }
 
     def make_plan(self) -> Plan:
         return Plan(self.settings.search, self.settings.extra_search, self.settings.sleep_step)
