@@ -1,7 +1,10 @@
-"""Users' text and numbers, made fit for a terminal."""
+"""Users' text and numbers, made fit for a terminal or a script."""
 
+import dataclasses
+import json
 import re
 from collections.abc import Mapping
+from typing import Any
 
 # Control codes, line breaks, the marks that reorder text, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -24,3 +27,12 @@ def exact(number: float) -> str:
 
 def brief_params(params: Mapping[str, float]) -> str:
     return " ".join(f"{name}={brief(value)}" for name, value in params.items())
+
+
+def to_json(content: object) -> str:
+    """One line of ASCII. A record becomes an object with the same fields as in Python."""
+    return json.dumps(content, default=fields_of, allow_nan=False)
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
