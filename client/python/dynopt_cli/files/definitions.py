@@ -18,7 +18,10 @@ from dynopt_cli.files.numbers import decimal_marks, read_number
 MAX_DEFINITION_BYTES = 2**20
 
 _KEYS = ["name", *(field.name for field in dataclasses.fields(Definition))]
-_REQUIRED = {"goal": 'write goal = "maximize" or "minimize"', "space": "add a table [space]"}
+_REQUIRED = {
+    "goal": 'write goal = "maximize" or "minimize" above the first table',
+    "space": "add a table [space] that gives each parameter's bounds",
+}
 _WORDS = ("goal", "optimizer", "detector")
 
 
@@ -89,7 +92,7 @@ def _arguments(document: object) -> dict[str, Any]:
             raise unknown_name("key", key, _KEYS, key)
     for key, advice in _REQUIRED.items():
         if key not in arguments:
-            raise InvalidArgumentError(f"{key} is missing; {advice}")
+            raise InvalidArgumentError(f"is missing; {advice}", key)
     for key in _WORDS:
         if isinstance(arguments.get(key), str):
             arguments[key] = arguments[key].strip().lower().replace("imise", "imize")
@@ -108,6 +111,7 @@ def _space(given: object) -> list[tuple[Any, Any]]:
         pairs = [(table.pop("name", ""), table) for table in tables]
     elif isinstance(given, dict):
         pairs = list(given.items())
+        _check_place([name for name, each in pairs if not isinstance(each, list | dict)])
     else:
         raise checks.wrong("a table of parameters", given, "space")
     return [(name, _parameter(each, f"space.{name}")) for name, each in pairs]
@@ -115,14 +119,18 @@ def _space(given: object) -> list[tuple[Any, Any]]:
 
 def _parameter(given: object, field: str) -> object:
     if isinstance(given, dict):
-        for key in given:
-            # In TOML a key belongs to the table above it, which is easily forgotten.
-            if key in _KEYS:
-                raise InvalidArgumentError(f"{key} must stand above the first table", key)
+        _check_place(list(given))
         return _numbers(_folded(given, field), field)
     if not (isinstance(given, list) and len(given) == 2):
         raise checks.wrong("[low, high], with decimal points, or a table", given, field)
     return [_numbers(bound, field) for bound in given]
+
+
+def _check_place(keys: list[str]) -> None:
+    """In TOML a key belongs to the table above it, which is easily forgotten."""
+    for key in keys:
+        if key in _KEYS:
+            raise InvalidArgumentError("must stand above the first table", key)
 
 
 def _numbers(given: object, field: str) -> object:
