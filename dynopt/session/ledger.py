@@ -1,5 +1,6 @@
 """Who holds which point: candidate ids, leases, and the memory that makes retries safe."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +35,7 @@ class Ticket:
 
     id: int
     job: int
+    """The job's number; 0 if it is unknown."""
     params: Params
     purpose: Purpose
     epoch: int
@@ -118,6 +120,16 @@ class Ledger:
         """After a change no answer to an earlier ask is needed."""
         self.lapsed |= self.out
         self.out, self.jobs, self.waiting = {}, {}, []
+
+    def catch_up(self, last_id: int, lost: Iterable[Candidate]) -> None:
+        """Go on behind later asks, whose jobs are unknown and which may have answered these."""
+        self.waiting += [ticket.job for ticket in self.out.values()]
+        self.out = {}
+        self.lapsed = {
+            each.id: Ticket(each.id, 0, dict(each.params), each.purpose, each.epoch, "", 0.0)
+            for each in lost
+        }
+        self.last_id = max(self.last_id, last_id)
 
     def remember(self, request: str, numbers: tuple[int, ...]) -> None:
         self.requests[request] = numbers

@@ -50,7 +50,7 @@ class Machine:
         count = min(count, (1 if space.step_limited else MAX_PENDING) - len(ledger.out))
         if count <= 0:
             return []
-        if not ledger.last_job and (start := self.definition.start):
+        if not ledger.last_id and (start := self.definition.start):
             ledger.add(Job(None, space.to_point(start), start, Purpose.SEARCH))
         if count > len(ledger.waiting):
             for row in self.optimizer.ask(count - len(ledger.waiting)):

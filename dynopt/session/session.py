@@ -145,10 +145,12 @@ class Session:
         applied: Mapping[str, float] | None = None,
         feasible: bool = True,
         at: float | None = None,
+        worker: str = "",
     ) -> tuple[list[Event], Candidate | None]:
         """`tell`, then the next candidate; None only if other results are needed first."""
+        checks.text(worker, "worker", MAX_NAME_LENGTH)
         events = self.tell(id, value, applied=applied, feasible=feasible, at=at)
-        return events, next(iter(self.ask_many(1)), None)
+        return events, next(iter(self.ask_many(1, worker=worker)), None)
 
     def fail(self, id: int, reason: str = "") -> list[Event]:
         """Report that no value could be had. The candidate is not handed out again."""
@@ -264,16 +266,29 @@ class Session:
         return self._once("", expire_all)
 
     def resume(
-        self, detail: str, *, last_id: int, last_event: int, last_measurement: int, epoch: int
+        self,
+        detail: str,
+        *,
+        last_id: int,
+        last_event: int,
+        last_measurement: int,
+        epoch: int,
+        lost: Iterable[Candidate] = (),
+        position: Mapping[str, float] | None = None,
     ) -> list[Event]:
-        """Go on behind a history that could not be replayed, and say so with a `resumed` event."""
-        ledger, story = self._machine.state.ledger, self._machine.state.story
-        self.release_many(list(ledger.out))
-        # The history may have answered these since.
-        ledger.lapsed.clear()
+        """Go on behind a history that could not be replayed, and say so with a `resumed` event.
+
+        `lost` are the candidates that it shows as asked and never told: their values will be kept
+        as late. `position` is its latest setpoint, from which step limits count.
+        """
+        machine = self._machine
+        ledger, story = machine.state.ledger, machine.state.story
+        if position is not None:
+            place = machine.space.checked_params(position, "position")
+            machine.state.actuator.stands_at(machine.space.clip(place))
+        ledger.catch_up(last_id, lost)
         if epoch > story.epoch:
-            self._machine.enter_epoch(epoch)
-        ledger.last_id = max(ledger.last_id, last_id)
+            machine.enter_epoch(epoch)
         story.last_measurement = max(story.last_measurement, last_measurement)
         if last_event > story.last_event:
             story.last_event, story.recent = last_event, []
@@ -290,8 +305,8 @@ class Session:
             answer = (usable(result.value), result.feasible, applied)
             first = ticket.answer or answered.get(ticket.id, (ticket, answer))[1]
             if first != answer:
-                field = "value" if first[0] != answer[0] else "applied"
-                field = "feasible" if first[::2] == answer[::2] else field
+                pairs = zip(("value", "feasible", "applied"), first, answer, strict=True)
+                field = next(name for name, before, now in pairs if before != now)
                 told = "as failed" if first[0] is None else f"with the value {first[0]}"
                 raise ConflictError(f"candidate {ticket.id} was already told, {told}", field)
             answered.setdefault(ticket.id, (ticket, answer, result))

@@ -92,3 +92,13 @@ def test_resuming_goes_on_behind_a_history_that_is_ahead(dump):
         session.tell(out.id, 1.0)
     (line,) = session.apply_results([(session.ask().id, 1.0)]).measurements
     assert (line.candidate_id, line.sequence, line.epoch) == (91, 81, 2)
+
+
+def test_a_session_resumed_from_nothing_keeps_its_step_limit_and_the_values_that_were_out():
+    session = session_of(space={"x": dynopt.Parameter(0, 100, max_step=1)}, start={"x": 0})
+    lost = dynopt.Candidate(9, {"x": 50.0}, dynopt.Purpose.SEARCH, 0)
+    counts = {"last_id": 9, "last_event": 5, "last_measurement": 8, "epoch": 0}
+    session.resume("", **counts, lost=[lost], position=lost.params)
+    (line,) = session.apply_results([(9, 1.0)]).measurements
+    assert (line.params, line.late, line.counted) == (lost.params, True, False)
+    assert abs(session.ask().params["x"] - 50) <= 1
