@@ -17,7 +17,6 @@ class Box:
 
     def __init__(self, bounds: Sequence[tuple[float, float]]) -> None:
         self._bounds = [(float(low), float(high)) for low, high in bounds]
-        self._lows, self._highs = np.array(self._bounds).T
         low, high = self._bounds[0]
         self._low, self._span = low, high - low
         self._is_cube = len(set(self._bounds)) == 1 and low + self._span <= high
@@ -35,10 +34,10 @@ class Box:
 
     def place_many(self, points: Sequence[Point]) -> NDArray[Any]:
         flat = np.fromiter(chain.from_iterable(points), float)
-        if len(flat) != len(points) * len(self._bounds) or np.isnan(flat).any():
-            return np.array([self.place(point) for point in points])  # names the bad one
-        xs = self._lows + flat.reshape(len(points), -1) * (self._highs - self._lows)
-        return np.asarray(np.minimum(np.maximum(xs, self._lows), self._highs))
+        whole = len(flat) == len(points) * len(self._bounds)
+        if self._is_cube and whole and flat.min() >= 0 and flat.max() <= 1:
+            return np.reshape(self._low + flat * self._span, (len(points), -1))
+        return np.array([self.place(point) for point in points])
 
     def locate(self, x: Sequence[float]) -> Point:
         """The point of the unit cube nearest to `x` that the way there and back does not round."""

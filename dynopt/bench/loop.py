@@ -12,7 +12,7 @@ from dynopt.limits import MAX_VALUE
 from dynopt.optimizers.contract import WORST, Notice, Point, Reading, Row, Status
 
 # Below this many rows NumPy's overhead is more than it saves.
-_SMALLEST_BATCH = 24
+_SMALLEST_BATCH = 16
 _DETECTED = EventKind.CHANGE_DETECTED
 _ITERATED = EventKind.ITERATION_FINISHED
 

@@ -1,7 +1,7 @@
 """The Generalized Moving Peaks Benchmark of Yazdani and others, as set for CEC 2025."""
 
 import math
-from itertools import combinations
+from itertools import combinations, repeat
 from math import dist, exp, log, sin, sqrt
 from operator import sub
 from typing import Any, Self
@@ -13,6 +13,8 @@ from pydantic import Field, model_validator
 from dynopt.bench.problems.peaks import MOST_NUMBERS, SAFELY_BELOW_ONE, Peak, PeaksProblem
 from dynopt.bench.problems.problem import JumpSettings, Position
 
+_NEAR = 12
+_TINY = np.float32(1e-20)
 _BOX = (-50.0, 50.0)
 # Each quantity's lowest and highest value, and the standard deviation of its step.
 _HEIGHT = (30, 70, 7)
@@ -70,17 +72,41 @@ class Gmpb(PeaksProblem[GmpbSettings]):
 
     def build(self) -> None:
         """Make the landscape that the arrays describe."""
-        self.set_peaks(self.heights.tolist(), [self._peak(k) for k in range(len(self.heights))])
+        peaks = [self._peak(k) for k in range(len(self.heights))]
+        self.set_peaks(
+            self.heights.tolist(),
+            peaks,
+            few=50,
+            lowland=0 if self.centres.size > 100 else -math.inf,
+        )
+        self._tops = [tuple(centre) for centre in self.centres.tolist()]
+        self._nearest_top = self._tops[0]
+        # For `ceilings`: a row for each coordinate of each peak.
+        dimension = self.settings.dimension
+        self._axes = self.rotations.reshape(-1, dimension)
+        self._origins = (self.rotations @ self.centres[..., None]).reshape(-1, 1)
+        half_eta = self.eta.T.repeat(dimension, axis=1)[..., None].astype(np.float32) / 2
+        self._half_eta = half_eta[:2], half_eta[2:]
+        self._twice_tau = 2 * self.tau.repeat(dimension)[:, None].astype(np.float32)
+        self._least_widths = (0.99 * self.widths[:, None, :]).astype(np.float32)
+        self._most_heights = self.heights[:, None] + 1e-3
 
-    def estimates(self, xs: NDArray[Any]) -> NDArray[Any]:
-        y = self.rotations @ (xs.T - self.centres[..., None])  # peak, coordinate, point
-        logs, positive = np.log(np.abs(y) + (y == 0)), y > 0
-        eta = self.eta.T[..., None, None]
-        waves = np.sin(np.where(positive, eta[0], eta[2]) * logs)
-        waves += np.sin(np.where(positive, eta[1], eta[3]) * logs)
-        z = y * np.exp(self.tau[:, None, None] * waves)
-        drops = np.sqrt(np.einsum("kd,kdn->nk", self.widths, z * z))
-        return np.asarray(self.heights - drops)
+    def value(self, x: Position) -> float:
+        # A peak is costly here, so it pays to begin with the nearest.
+        if dist(x, self._nearest_top) > _NEAR:
+            distances = list(map(dist, self._tops, repeat(x)))
+            k = distances.index(min(distances))
+            self._nearest_top, self._leader = self._tops[k], self._peaks[k]
+        return super().value(x)
+
+    def ceilings(self, xs: NDArray[Any]) -> NDArray[Any]:
+        # Single precision has far faster sines. Their error is a tenth of the margins in `build`.
+        y = (self._axes.dot(xs.T) - self._origins).astype(np.float32)
+        squares = y * y + _TINY
+        waves = np.sin(np.where(y > 0, *self._half_eta) * np.log(squares))
+        squares *= np.exp(self._twice_tau * (waves[0] + waves[1]))
+        totals = self._least_widths @ squares.reshape(len(self.heights), -1, len(xs))
+        return np.asarray(self._most_heights - np.sqrt(totals[:, 0]))
 
     def _peak(self, k: int) -> Peak:
         height, twice_tau = float(self.heights[k]), 2 * float(self.tau[k])

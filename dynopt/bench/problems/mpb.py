@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from dynopt.bench.problems.peaks import MOST_NUMBERS, PeaksProblem
+from dynopt.bench.problems.peaks import MOST_NUMBERS, SAFELY_BELOW_ONE, PeaksProblem
 from dynopt.bench.problems.problem import JumpSettings, mirrored
 from dynopt.bench.problems.shapes import SHAPES
 from dynopt.errors import unknown_name
@@ -105,17 +105,17 @@ class Mpb(PeaksProblem[MpbSettings]):
             self.widths[k] = mirrored(width, s.min_width, s.max_width)
         self._build()
 
-    def estimates(self, xs: NDArray[Any]) -> NDArray[Any]:
+    def ceilings(self, xs: NDArray[Any]) -> NDArray[Any]:
         centres, heights, widths = self._arrays
         offsets = np.ascontiguousarray(xs.T) - centres  # peak, coordinate, point
         if self._axes is None:
             distances = np.sqrt(np.einsum("kdn,kdn->kn", offsets, offsets))
         else:
             distances = np.linalg.norm(self._axes @ offsets, self._shape.norm, axis=1)
-        values: NDArray[Any] = self._shape.profile(heights, widths, distances)
+        values: NDArray[Any] = self._shape.profile(heights, widths, distances * SAFELY_BELOW_ONE)
         if self.settings.basis is not None:
             values = np.vstack([values, np.full(len(xs), self.settings.basis)])
-        return values.T
+        return values
 
     def _first(self, start: float | None, low: float, high: float) -> float:
         return self._rng.uniform(low, high) if start is None else start
@@ -146,11 +146,11 @@ class Mpb(PeaksProblem[MpbSettings]):
         else:
             turned = zip(parts, self._axes, strict=True)
             peaks = [self._shape.turned_peak(*part, axes) for part, axes in turned]
-        self._arrays = [np.array(part)[..., None] for part in (self.centres, heights, self.widths)]
-        if basis is None:
-            self.set_peaks(heights, peaks)
-        else:
-            self.set_peaks([*heights, basis], [*peaks, lambda x, floor: basis])
+        parts_of_ceilings = self.centres, np.divide(heights, SAFELY_BELOW_ONE), self.widths
+        self._arrays = [np.array(part)[..., None] for part in parts_of_ceilings]
+        if basis is not None:
+            heights, peaks = [*heights, basis], [*peaks, lambda x, floor: basis]
+        self.set_peaks(heights, peaks, few=80 if self._axes is None else 30)
 
 
 def _of_length(vector: list[float], length: float) -> list[float]:

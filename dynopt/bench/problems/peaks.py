@@ -1,7 +1,7 @@
 """Landscapes that are the highest of several peaks.
 
 A peak's own function is the only source of values, so a point has the same one alone and in a
-batch. NumPy, which rounds differently, only picks the peak that is highest at each point.
+batch. NumPy, which rounds differently, only rules out the peaks that cannot be the highest.
 """
 
 import math
@@ -28,23 +28,31 @@ _NOTHING = -math.inf
 
 
 class PeaksProblem(JumpProblem[JumpSettingsT]):
-    """A subclass calls `set_peaks` for each environment, and gives `estimates`."""
+    """A subclass calls `set_peaks` for each environment, and gives `ceilings`."""
 
-    def set_peaks(self, heights: Sequence[float], peaks: Sequence[Peak]) -> None:
-        """No peak may rise above its height."""
+    def set_peaks(
+        self, heights: Sequence[float], peaks: Sequence[Peak], few: int, lowland: float = _NOTHING
+    ) -> None:
+        """No peak may rise above its height. The other two arguments affect only speed.
+
+        `ceilings` costs as much as trying `few` peaks, and always pays at values below `lowland`.
+        """
         self._peaks = peaks
         self._height_of = dict(zip(peaks, heights, strict=True))
         self._ranked = sorted(zip(heights, peaks, strict=True), key=lambda pair: -pair[0])
         self.optimum, self._leader = self._ranked[0]
+        self._lowland = max(lowland, self._ranked[few][0]) if few < len(peaks) else lowland
 
     @abstractmethod
-    def estimates(self, xs: NDArray[Any]) -> NDArray[Any]:
-        """Each peak's value (columns) at each point (rows), but for rounding."""
+    def ceilings(self, xs: NDArray[Any]) -> NDArray[Any]:
+        """For each peak (rows) and point (columns), a close bound that the value does not pass."""
 
     def value(self, x: Position) -> float:
         # Searches stay on a peak, so the last winner goes first and rules out all that are lower.
         leader = self._leader
-        best = leader(x, _NOTHING)
+        best = leader(x, self._lowland)
+        if best <= self._lowland:
+            return self._highest(x, self.ceilings(np.array([x]))[:, 0])
         for height, peak in self._ranked:
             if height <= best:
                 break
@@ -53,23 +61,26 @@ class PeaksProblem(JumpProblem[JumpSettingsT]):
         return best
 
     def values(self, xs: NDArray[Any]) -> list[float]:
-        rows = max(1, _NUMBERS_AT_ONCE // (len(self._peaks) * xs.shape[1]))
-        values: list[float] = []
-        for first in range(0, len(xs), rows):
-            values += self._screened(xs[first : first + rows])
+        peaks, rows = self._peaks, max(1, _NUMBERS_AT_ONCE // (len(self._peaks) * xs.shape[1]))
+        if len(xs) > rows:
+            return [v for at in range(0, len(xs), rows) for v in self.values(xs[at : at + rows])]
+        ceilings, points = self.ceilings(xs), list(zip(*xs.T.tolist(), strict=True))
+        winners = ceilings.argmax(axis=0).tolist()
+        values = [peaks[k](x, _NOTHING) for k, x in zip(winners, points, strict=True)]
+        contenders = ceilings >= np.array(values)
+        if np.count_nonzero(contenders) > len(values):
+            for row in np.flatnonzero(contenders.sum(axis=0) > 1):
+                values[row] = self._highest(points[row], ceilings[:, row])
         return values
 
     def own_peak(self, x: Position) -> float:
         self.value(x)
         return self._height_of[self._leader]
 
-    def _screened(self, xs: NDArray[Any]) -> list[float]:
-        estimates, points, peaks = self.estimates(xs), xs.tolist(), self._peaks
-        winners = estimates.argmax(axis=1)
-        values = [peaks[k](x, _NOTHING) for k, x in zip(winners.tolist(), points, strict=True)]
-        top = estimates[np.arange(len(xs)), winners]
-        close = estimates >= (top - 1e-9 * (np.abs(top) + abs(self.optimum)))[:, None]
-        if np.count_nonzero(close) > len(xs):
-            for row in np.flatnonzero(close.sum(axis=1) > 1):
-                values[row] = self.value(points[row])
-        return values
+    def _highest(self, x: Position, ceilings: NDArray[Any]) -> float:
+        best = _NOTHING
+        while ceilings[k := int(ceilings.argmax())] > best:
+            if (value := self._peaks[k](x, best)) > best:
+                best, self._leader = value, self._peaks[k]
+            ceilings[k] = _NOTHING
+        return best

@@ -12,15 +12,17 @@ from dynopt.bench.problems.shapes import SHAPES
 @pytest.mark.parametrize("name", ["gmpb", "mpb-scenario3", *(f"mpb:shape={s}" for s in SHAPES)])
 def test_a_point_has_one_value_alone_and_in_a_batch(name):
     rng = np.random.default_rng(0)
-    for dimension, peaks in (1, 3), (5, 10), (12, 150):
+    for dimension, peaks in (1, 3), (5, 10), (12, 90):
         problem = make_problem((name, {"dimension": dimension, "peaks": peaks}))
         problem.change()
-        centres = np.array(problem.centres)[rng.integers(peaks, size=150)]
-        scales = rng.choice([0, 1e-12, 1e-3, 1, 30], (150, 1))
+        centres = np.array(problem.centres)[rng.integers(peaks, size=200)]
+        scales = rng.choice([0, 1e-12, 1e-3, 1, 30], (200, 1))
         xs = centres + scales * rng.standard_normal(centres.shape)
         alone = [problem.value(x) for x in xs.tolist()]
         assert problem.values(xs) == alone
-        assert alone == pytest.approx(problem.estimates(xs).max(axis=1), abs=1e-9)
+        each_peak = np.array([[peak(x, -math.inf) for x in xs.tolist()] for peak in problem._peaks])
+        assert alone == each_peak.max(axis=0).tolist()
+        assert (each_peak <= problem.ceilings(xs)).all()
         assert max(alone) <= problem.optimum
 
 
