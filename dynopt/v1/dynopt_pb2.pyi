@@ -18,6 +18,9 @@ its trailing metadata holds "dynopt-error" (the kind, below) and "dynopt-field-b
   UNAUTHENTICATED     UnauthenticatedError: send the metadata "authorization: Bearer TOKEN"
   PERMISSION_DENIED   PermissionDeniedError: the token is read-only
   UNAVAILABLE         UnavailableError: send the call again
+  INTERNAL            DynoptError: a fault in the server, which its log describes
+
+Sizes. A request may have 16 MiB. Every response fits gRPC's default limit of 4 MiB.
 
 Retries. Every call is safe to send again unchanged. Those with a `request_id` need one for
 that: any text of up to 200 characters that no other call to the session has used.
@@ -841,8 +844,9 @@ class CreateSessionRequest(google.protobuf.message.Message):
     DEFINITION_FIELD_NUMBER: builtins.int
     HISTORY_LIMIT_FIELD_NUMBER: builtins.int
     name: builtins.str
+    """Up to 200 characters, not blank, and with no control characters."""
     history_limit: builtins.int
-    """See Session.history_limit."""
+    """See Session.history_limit. When joining, 0 matches any limit."""
     @property
     def definition(self) -> global___Definition: ...
     def __init__(
@@ -888,15 +892,19 @@ class GetSessionRequest(google.protobuf.message.Message):
 
     SESSION_FIELD_NUMBER: builtins.int
     SESSION_ID_FIELD_NUMBER: builtins.int
+    PENDING_AFTER_FIELD_NUMBER: builtins.int
     session: builtins.str
     session_id: builtins.str
+    pending_after: builtins.int
+    """Give the pending candidates with a higher id."""
     def __init__(
         self,
         *,
         session: builtins.str = ...,
         session_id: builtins.str = ...,
+        pending_after: builtins.int = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["session", b"session", "session_id", b"session_id"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["pending_after", b"pending_after", "session", b"session", "session_id", b"session_id"]) -> None: ...
 
 global___GetSessionRequest = GetSessionRequest
 
@@ -906,6 +914,9 @@ class GetSessionResponse(google.protobuf.message.Message):
 
     SESSION_FIELD_NUMBER: builtins.int
     PENDING_FIELD_NUMBER: builtins.int
+    MORE_PENDING_FIELD_NUMBER: builtins.int
+    more_pending: builtins.bool
+    """There are more after the last of these."""
     @property
     def session(self) -> global___Session: ...
     @property
@@ -917,9 +928,10 @@ class GetSessionResponse(google.protobuf.message.Message):
         *,
         session: global___Session | None = ...,
         pending: collections.abc.Iterable[global___Candidate] | None = ...,
+        more_pending: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["session", b"session"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["pending", b"pending", "session", b"session"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["more_pending", b"more_pending", "pending", b"pending", "session", b"session"]) -> None: ...
 
 global___GetSessionResponse = GetSessionResponse
 
@@ -1010,9 +1022,11 @@ class AskRequest(google.protobuf.message.Message):
     session: builtins.str
     session_id: builtins.str
     count: builtins.int
-    """Up to so many candidates; 1 if absent."""
+    """Up to so many candidates, and no more than fit a response; 1 if absent."""
     wait_seconds: builtins.float
-    """How long to wait, if results are needed before there can be a candidate."""
+    """How long to wait, if results are needed before there can be a candidate. A server that is
+    stopping answers sooner.
+    """
     worker: builtins.str
     """A worker that gives a name first gets the candidates that it still holds, as after a restart."""
     request_id: builtins.str
@@ -1115,6 +1129,7 @@ class TellResponse(google.protobuf.message.Message):
 
     EVENTS_FIELD_NUMBER: builtins.int
     CANDIDATES_FIELD_NUMBER: builtins.int
+    OMITTED_EVENTS_FIELD_NUMBER: builtins.int
     @property
     def events(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Event]:
         """The events that the results caused."""
@@ -1123,13 +1138,18 @@ class TellResponse(google.protobuf.message.Message):
     def candidates(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Candidate]:
         """The answer to `next`."""
 
+    @property
+    def omitted_events(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """The sequence numbers of further events, which did not fit. ListEvents has them."""
+
     def __init__(
         self,
         *,
         events: collections.abc.Iterable[global___Event] | None = ...,
         candidates: collections.abc.Iterable[global___Candidate] | None = ...,
+        omitted_events: collections.abc.Iterable[builtins.int] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["candidates", b"candidates", "events", b"events"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["candidates", b"candidates", "events", b"events", "omitted_events", b"omitted_events"]) -> None: ...
 
 global___TellResponse = TellResponse
 
@@ -1275,14 +1295,20 @@ class ObserveResponse(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     EVENTS_FIELD_NUMBER: builtins.int
+    OMITTED_EVENTS_FIELD_NUMBER: builtins.int
     @property
     def events(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Event]: ...
+    @property
+    def omitted_events(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """As in TellResponse."""
+
     def __init__(
         self,
         *,
         events: collections.abc.Iterable[global___Event] | None = ...,
+        omitted_events: collections.abc.Iterable[builtins.int] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["events", b"events"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["events", b"events", "omitted_events", b"omitted_events"]) -> None: ...
 
 global___ObserveResponse = ObserveResponse
 

@@ -18,6 +18,9 @@ its trailing metadata holds "dynopt-error" (the kind, below) and "dynopt-field-b
   UNAUTHENTICATED     UnauthenticatedError: send the metadata "authorization: Bearer TOKEN"
   PERMISSION_DENIED   PermissionDeniedError: the token is read-only
   UNAVAILABLE         UnavailableError: send the call again
+  INTERNAL            DynoptError: a fault in the server, which its log describes
+
+Sizes. A request may have 16 MiB. Every response fits gRPC's default limit of 4 MiB.
 
 Retries. Every call is safe to send again unchanged. Those with a `request_id` need one for
 that: any text of up to 200 characters that no other call to the session has used.

@@ -1,0 +1,80 @@
+"""The servicer's methods as gRPC handlers: every call is counted, and every error has a status."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+import grpc
+from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message import DecodeError
+
+from dynopt import DynoptError, InvalidArgumentError, wire
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_server.servicer import Servicer
+
+log = logging.getLogger(__name__)
+
+CountCall = Callable[[str, str, float], None]
+"""It takes a call's name, its status and its seconds."""
+
+
+def abort(context: grpc.ServicerContext, error: DynoptError) -> NoReturn:
+    status, details, trailers = wire.error_status(error)
+    context.set_trailing_metadata(trailers)
+    context.abort(grpc.StatusCode[status], details)
+
+
+def service_handler(servicer: Servicer, count: CountCall) -> grpc.GenericRpcHandler:
+    handlers = {each.name: _Method(each, servicer, count).handler for each in wire.SERVICE.methods}
+    return grpc.method_handlers_generic_handler(wire.SERVICE.full_name, handlers)
+
+
+class _Method:
+    def __init__(self, method: MethodDescriptor, servicer: Servicer, count: CountCall) -> None:
+        self._name, self._count = method.name, count
+        self._serve = getattr(servicer, re.sub("(?<!^)(?=[A-Z])", "_", method.name).lower())
+        self._request_type = getattr(pb, method.input_type.name)
+        self.handler: grpc.RpcMethodHandler[Any, Any]
+        if method.client_streaming:
+            self.handler = grpc.stream_stream_rpc_method_handler(self._streaming)
+        elif method.server_streaming:
+            self.handler = grpc.unary_stream_rpc_method_handler(self._streaming)
+        else:
+            self.handler = grpc.unary_unary_rpc_method_handler(self._unary)
+
+    def _unary(self, data: bytes, context: grpc.ServicerContext) -> Any:
+        started = time.perf_counter()
+        try:
+            response = self._serve(self._parse(data), context).SerializeToString()
+        except Exception as error:
+            self._refuse(error, context, started)
+        self._count(self._name, "OK", time.perf_counter() - started)
+        return response
+
+    def _streaming(self, data: Any, context: grpc.ServicerContext) -> Iterator[bytes]:
+        started = time.perf_counter()
+        try:
+            request = self._parse(data) if isinstance(data, bytes) else map(self._parse, data)
+            for response in self._serve(request, context):
+                yield response.SerializeToString()
+        except Exception as error:
+            if context.is_active():
+                self._refuse(error, context, started)
+        self._count(self._name, "OK", time.perf_counter() - started)
+
+    def _parse(self, data: bytes) -> Any:
+        try:
+            return self._request_type.FromString(data)
+        except DecodeError as error:
+            raise InvalidArgumentError(f"is malformed: {error}", "request") from None
+
+    def _refuse(self, error: Exception, context: grpc.ServicerContext, started: float) -> NoReturn:
+        if isinstance(error, DynoptError):
+            log.debug("call refused", extra={"call": self._name, "cause": str(error)})
+        else:
+            log.error("call failed", extra={"call": self._name}, exc_info=error)
+            error = DynoptError(f"the server met a {type(error).__name__}; its log has the rest")
+        self._count(self._name, error.status, time.perf_counter() - started)
+        abort(context, error)

@@ -1,0 +1,1 @@
+"""Sessions in memory, each kept in step with its journal in the store."""

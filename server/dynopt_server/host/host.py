@@ -1,0 +1,135 @@
+"""The sessions by name, and which of them are in memory."""
+
+import dataclasses
+import json
+import logging
+import threading
+import time
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+
+from dynopt import ConflictError, Definition, Session, UnknownSessionError, checks, wire
+from dynopt.limits import MAX_NAME_LENGTH
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_server.host.hosted import HostedSession
+from dynopt_server.host.journal import Journal
+from dynopt_server.limits import DEFAULT_MAX_LOADED
+from dynopt_server.store import Store
+from dynopt_server.store.rows import SessionRow
+
+log = logging.getLogger(__name__)
+
+
+class Host:
+    def __init__(self, store: Store, max_loaded: int = DEFAULT_MAX_LOADED) -> None:
+        self.store = store
+        self.stopping = False
+        self._max_loaded = max_loaded
+        self._lock = threading.Lock()
+        self._hosted: dict[str, HostedSession] = {}
+
+    def create(
+        self, name: str, message: pb.Definition, history_limit: int = 0
+    ) -> tuple[HostedSession, bool]:
+        """The session of that name, and whether this call made it."""
+        checks.text(name, "name", MAX_NAME_LENGTH)
+        if not name.strip() or any(unicodedata.category(letter) == "Cc" for letter in name):
+            raise checks.wrong("text that is not blank and has no control characters", name, "name")
+        checks.whole(history_limit, "history_limit")
+        arguments = wire.definition_arguments(message)
+        asked = Definition.parse(**arguments)
+        given, id = json.dumps(arguments["options"], sort_keys=True), uuid.uuid4().hex
+        if self.store.find(name) is None:
+            whole = wire.definition_message(Session(**asked.arguments()).definition)
+            now = self.store.now()
+            row = SessionRow(0, name, id, whole.SerializeToString(), given, history_limit, now)
+            self.store.create(row)
+        hosted = self.find(name)
+        if created := hosted.journal.row.id == id:
+            log.info("session created", extra={"session": name, "optimizer": asked.optimizer})
+        else:
+            _check_same(hosted.journal, asked, given, history_limit)
+        return hosted, created
+
+    def find(self, name: str, id: str = "") -> HostedSession:
+        hosted = self._hosted.get(name)
+        # Another server may have given the name to a new session; an id settles which is meant.
+        if not hosted or hosted.deleted or (self.store.shared and hosted.journal.row.id != id):
+            hosted = self._look_up(checks.text(name, "session", MAX_NAME_LENGTH))
+        if id and id != hosted.journal.row.id:
+            raise UnknownSessionError(f"{name!r} was deleted, and its name used again", "session")
+        hosted.used_at = time.monotonic()
+        return hosted
+
+    def _look_up(self, name: str) -> HostedSession:
+        row = self.store.find(name)
+        if row is None:
+            raise UnknownSessionError(f"there is no session {name!r}", "session")
+        with self._lock:
+            hosted = self._hosted.get(name)
+            if hosted is None or hosted.journal.key < row.key:
+                if hosted:
+                    hosted.mark_deleted()
+                hosted = HostedSession(Journal(self.store, row), self._make_room)
+                self._hosted[name] = hosted
+            return hosted
+
+    def describe_all(self, after: str = "") -> Iterator[pb.Session]:
+        """The sessions whose names come after that one, in order."""
+        while rows := self.store.sessions(after, 20):
+            for row in rows:
+                with suppress(UnknownSessionError):
+                    yield Journal(self.store, row).describe()
+            after = rows[-1].name
+
+    def delete(self, name: str, id: str = "") -> bool:
+        """Whether there was such a session."""
+        try:
+            hosted = self.find(name)
+        except UnknownSessionError:
+            return False
+        (self.find(name, id) if id else hosted).delete()
+        log.info("session deleted", extra={"session": name})
+        return True
+
+    def known(self) -> list[HostedSession]:
+        """Those that have been used of late."""
+        with self._lock:
+            return list(self._hosted.values())
+
+    def forget(self, hosted: HostedSession) -> None:
+        with self._lock:
+            if self._hosted.get(hosted.journal.row.name) is hosted:
+                del self._hosted[hosted.journal.row.name]
+
+    def _make_room(self) -> None:
+        loaded = [hosted for hosted in self.known() if hosted.loaded]
+        if (excess := len(loaded) - self._max_loaded) > 0:
+            idle = sorted((each for each in loaded if not each.busy), key=lambda each: each.used_at)
+            for hosted in idle[:excess]:
+                hosted.put_away(only_if_cheaper=True)
+
+    def stop_waiting(self) -> None:
+        """Send away the asks that wait and the watchers."""
+        self.stopping = True
+        for hosted in self.known():
+            hosted.ring()
+
+    def put_all_away(self) -> None:
+        for hosted in self.known():
+            hosted.put_away()
+
+
+def _check_same(journal: Journal, asked: Definition, given: str, history_limit: int) -> None:
+    row, definition = journal.row, journal.definition
+    if given == row.given_options:
+        asked = dataclasses.replace(asked, options=definition.options)
+    differences = definition.differences(asked)
+    if history_limit not in (0, row.history_limit):
+        differences["history_limit"] = f"is {row.history_limit}, not {history_limit}"
+    if differences:
+        listed = "; ".join(f"{field} {how}" for field, how in differences.items())
+        message = f"the session {row.name!r} exists with another definition: {listed}"
+        raise ConflictError(message, next(iter(differences)))

@@ -1,0 +1,145 @@
+"""One session as the server's threads share it: one at a time, and nothing seen uncommitted."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from dynopt import BusyError, DynoptError, FormatError, UnavailableError, UnknownSessionError
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_server.host.commands import EXPIRE
+from dynopt_server.host.journal import Journal
+from dynopt_server.host.recovery import catch_up, recover
+from dynopt_server.host.replica import Replica
+from dynopt_server.limits import MAX_CALLS_PER_SESSION
+
+T = TypeVar("T")
+
+
+class HostedSession:
+    """It is small, and outlives its replica, which is loaded on demand."""
+
+    def __init__(self, journal: Journal, on_load: Callable[[], None]) -> None:
+        self.journal = journal
+        self.used_at = time.monotonic()
+        self.due = math.inf
+        """No lease ends before this, by the store's clock."""
+        self.sequence = -1
+        """The latest step known to be committed."""
+        self.deleted = False
+        self.listeners: set[threading.Event] = set()
+        self._replica: Replica | None = None
+        self._on_load = on_load
+        self._lock = threading.Lock()
+        self._queue: list[None] = []
+
+    @property
+    def loaded(self) -> bool:
+        return self._replica is not None
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._queue)
+
+    def use(self, action: Callable[[Replica], T]) -> T:
+        """Act on the session as it stands in the store. What the action wrote is committed."""
+        if len(self._queue) >= MAX_CALLS_PER_SESSION:
+            raise BusyError(f"{MAX_CALLS_PER_SESSION} calls are queued for it already", "session")
+        was_loaded = self.loaded
+        self._queue.append(None)
+        try:
+            with self._lock:
+                self.used_at = time.monotonic()
+                return self._in_turn(action)
+        finally:
+            self._queue.pop()
+            if not was_loaded:
+                self._on_load()
+
+    def refresh(self) -> None:
+        """Load it, and end the leases that are overdue."""
+        self.use(lambda replica: None)
+
+    def _in_turn(self, action: Callable[[Replica], T]) -> T:
+        refusal = None
+        try:
+            with self.journal.store.turn(self.journal.key):
+                replica = self._current()
+                try:
+                    result = action(replica)
+                except (UnavailableError, FormatError):
+                    raise
+                except DynoptError as error:
+                    # It changed nothing, but an expiry or a resumption before it must commit.
+                    refusal = error
+        except BaseException as error:
+            # What is in memory may now be ahead of the store, or half changed.
+            self._replica = None
+            self.deleted |= isinstance(error, UnknownSessionError)
+            raise
+        self.moved_to(replica.head.sequence)
+        if refusal:
+            raise refusal
+        return result
+
+    def _current(self) -> Replica:
+        """The replica, up to date, with its overdue leases ended."""
+        store, replica = self.journal.store, self._replica
+        if self.deleted:
+            raise UnknownSessionError("it has been deleted", "session")
+        if replica and store.shared:
+            latest = store.head(self.journal.key).sequence
+            if latest != replica.head.sequence:
+                self.due = 0
+                if latest < replica.head.sequence or not catch_up(replica, latest):
+                    replica = None
+        if replica is None:
+            self.due = 0
+            replica = self._replica = recover(self.journal)
+        if (now := store.now()) >= self.due:
+            self._expire(replica, now)
+        return replica
+
+    def _expire(self, replica: Replica, now: float) -> None:
+        # Nobody could renew while the server or its store was down, so leases begin again then.
+        earliest = self.journal.store.working_since + self.journal.definition.lease
+        ends = {id: max(end, earliest) for id, end in replica.session.deadlines().items()}
+        overdue = [id for id, end in ends.items() if end <= now]
+        if overdue and not self.journal.store.failure:
+            replica.run(EXPIRE, pb.ReleaseLeasesRequest(ids=overdue))
+        self.due = min(ends.values(), default=math.inf)
+
+    def moved_to(self, sequence: int) -> None:
+        """Note a step of this server or another, which may have begun a lease."""
+        if sequence != self.sequence:
+            self.sequence = sequence
+            self.due = min(self.due, self.journal.store.now() + self.journal.definition.lease)
+            self.ring()
+
+    def ring(self) -> None:
+        for bell in tuple(self.listeners):
+            bell.set()
+
+    def put_away(self, *, only_if_cheaper: bool = False) -> None:
+        """Free its memory, after a checkpoint."""
+        with self._lock:
+            replica, self._replica = self._replica, None
+            store, key = self.journal.store, self.journal.key
+            if replica is None or store.failure:
+                return
+            with suppress(UnavailableError, UnknownSessionError), store.turn(key):
+                if store.head(key).sequence == replica.head.sequence:
+                    replica.save(only_if_cheaper=only_if_cheaper)
+
+    def delete(self) -> None:
+        store, key = self.journal.store, self.journal.key
+        with self._lock:
+            with store.turn(key):
+                store.delete(key)
+            self.mark_deleted()
+
+    def mark_deleted(self) -> None:
+        self.deleted, self._replica = True, None
+        self.ring()

@@ -1,0 +1,122 @@
+"""One session's rows in the store, read as messages. It never needs the session in memory."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from typing import Any, TypeVar
+
+from google.protobuf.message import DecodeError, Message
+
+from dynopt import Definition, FormatError, InvalidArgumentError, wire
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_server.limits import PART_BYTES
+from dynopt_server.store import Store
+from dynopt_server.store.rows import Head, SessionRow
+
+MessageT = TypeVar("MessageT", bound=Message)
+
+_SEARCHED_STEPS = 100_000
+"""How far behind its ask the answer to a candidate is looked for."""
+
+
+def decoded(kind: type[MessageT], data: bytes) -> MessageT:
+    try:
+        return kind.FromString(data)
+    except (DecodeError, TypeError) as error:
+        raise FormatError(f"what is stored of it is damaged: {error}", "session") from error
+
+
+def fitting(messages: Iterable[MessageT], most: int | None = None) -> tuple[list[MessageT], bool]:
+    """The first messages, as many as one response takes, and whether there are more."""
+    taken: list[MessageT] = []
+    room = PART_BYTES
+    for message in messages:
+        room -= message.ByteSize() + 4
+        if len(taken) == most or (room < 0 and taken):
+            return taken, True
+        taken.append(message)
+    return taken, False
+
+
+@dataclass
+class Told:
+    """A candidate's line in the history, and the events that its answer caused."""
+
+    measurement: pb.Measurement
+    events: list[pb.Event] = field(default_factory=list)
+
+
+class Journal:
+    def __init__(self, store: Store, row: SessionRow) -> None:
+        self.store, self.row, self.key = store, row, row.key
+
+    @cached_property
+    def definition(self) -> Definition:
+        try:
+            message = decoded(pb.Definition, self.row.definition)
+            return Definition.parse(**wire.definition_arguments(message))
+        except InvalidArgumentError as error:
+            raise FormatError(f"its stored definition is refused: {error}", "session") from error
+
+    @cached_property
+    def point_bytes(self) -> int:
+        """The most that a candidate of this space takes in a message."""
+        return 32 + sum(len(name.encode()) + 15 for name in self.definition.space)
+
+    def describe(self) -> pb.Session:
+        row = self.row
+        message = pb.Session(
+            name=row.name, id=row.id, history_limit=row.history_limit, created_at=row.created_at
+        )
+        try:
+            head = self.store.head(self.key)
+            message.epoch, message.updated_at = head.epoch, head.at or row.created_at
+            message.last_measurement, message.last_event = head.last_measurement, head.last_event
+            message.definition.CopyFrom(wire.definition_message(self.definition))
+        except FormatError as error:
+            message.error = error.message
+        return message
+
+    def events(self, after: int) -> Iterator[pb.Event]:
+        head = self.store.head(self.key)
+        if head.last_event > after:
+            start = self.store.step_before(self.key, head, "last_event", after)
+            for part in self.store.parts(self.key, start, "events"):
+                yield from _after(decoded(pb.ListEventsResponse, part).events, after)
+
+    def history(self, after: int) -> Iterator[pb.Measurement]:
+        head = self.store.head(self.key)
+        after = max(after, self._last_dropped(head))
+        start = self.store.step_before(self.key, head, "last_measurement", after)
+        for part in self.store.parts(self.key, start, "measurements"):
+            yield from _after(decoded(pb.ListHistoryResponse, part).measurements, after)
+
+    def told(self, ids: Collection[int]) -> dict[int, Told]:
+        """Those of these candidates whose answers the history holds."""
+        found: dict[int, Told] = {}
+        start = self.store.step_before(self.key, self.store.head(self.key), "last_id", min(ids) - 1)
+        for step in islice(self.store.steps(self.key, start), _SEARCHED_STEPS):
+            lines = decoded(pb.ListHistoryResponse, step.measurements).measurements
+            here = {line.candidate_id: Told(line) for line in lines if line.candidate_id in ids}
+            for event in decoded(pb.ListEventsResponse, step.events).events if here else ():
+                if event.candidate_id in here:
+                    here[event.candidate_id].events.append(event)
+            found |= here
+            if len(found) == len(ids):
+                break
+        return found
+
+    def trim(self, checkpoint: Head) -> None:
+        """Drop the steps that neither the history's limit nor a replay needs."""
+        if dropped := self._last_dropped(checkpoint):
+            last = self.store.step_before(self.key, checkpoint, "last_measurement", dropped)
+            self.store.drop_steps(self.key, last + 1)
+
+    def _last_dropped(self, head: Head) -> int:
+        limit = self.row.history_limit
+        return max(0, head.last_measurement - limit) if limit else 0
+
+
+def _after(messages: Any, sequence: int) -> Any:
+    return messages[max(0, sequence + 1 - messages[0].sequence) :] if messages else ()

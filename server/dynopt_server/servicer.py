@@ -1,0 +1,193 @@
+"""The calls of `dynopt.v1.SessionService`: each turns a request into a use of the host."""
+
+import inspect
+import json
+from collections.abc import Iterator, Sequence, Sized
+from contextlib import suppress
+from typing import Any
+
+from dynopt import BusyError, Event, InvalidArgumentError, LimitError, checks, optimizer_names, wire
+from dynopt.limits import MAX_BATCH, MAX_NAME_LENGTH
+from dynopt.optimizers.registry import optimizer_type
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_server import limits
+from dynopt_server.host import commands, repeats
+from dynopt_server.host.commands import Command, Effect
+from dynopt_server.host.host import Host
+from dynopt_server.host.hosted import HostedSession
+from dynopt_server.host.journal import fitting
+from dynopt_server.host.waiting import Caller, WaitingRoom
+
+
+class Servicer:
+    """A method has its call's name in snake case, and raises the errors of `dynopt`."""
+
+    def __init__(self, host: Host, room: WaitingRoom) -> None:
+        self._host, self._room = host, room
+
+    def create_session(
+        self, request: pb.CreateSessionRequest, _: Caller
+    ) -> pb.CreateSessionResponse:
+        hosted, created = self._host.create(request.name, request.definition, request.history_limit)
+        return pb.CreateSessionResponse(session=hosted.journal.describe(), created=created)
+
+    def get_session(self, request: pb.GetSessionRequest, _: Caller) -> pb.GetSessionResponse:
+        hosted = self._find(request)
+        if (described := hosted.journal.describe()).error:
+            return pb.GetSessionResponse(session=described)
+        out, described = hosted.use(lambda now: (now.session.pending(), now.journal.describe()))
+        later = (each for each in out if each.id > request.pending_after)
+        pending, more = fitting(map(wire.candidate_message, later))
+        return pb.GetSessionResponse(session=described, pending=pending, more_pending=more)
+
+    def list_sessions(self, request: pb.ListSessionsRequest, _: Caller) -> pb.ListSessionsResponse:
+        after = checks.text(request.page_token, "page_token", MAX_NAME_LENGTH)
+        sessions, more = fitting(self._host.describe_all(after), _page_size(request))
+        token = sessions[-1].name if more else ""
+        return pb.ListSessionsResponse(sessions=sessions, next_page_token=token)
+
+    def delete_session(
+        self, request: pb.DeleteSessionRequest, _: Caller
+    ) -> pb.DeleteSessionResponse:
+        deleted = self._host.delete(request.session, request.session_id)
+        return pb.DeleteSessionResponse(deleted=deleted)
+
+    def ask(self, request: pb.AskRequest, caller: Caller) -> pb.AskResponse:
+        ask = pb.NextAsk(
+            count=request.count if request.HasField("count") else None,
+            wait_seconds=request.wait_seconds,
+            worker=request.worker,
+            request_id=request.request_id,
+        )
+        tell = pb.TellRequest(session=request.session, session_id=request.session_id, next=ask)
+        return pb.AskResponse(candidates=self.tell(tell, caller).candidates)
+
+    def tell(self, request: pb.TellRequest, caller: Caller) -> pb.TellResponse:
+        hosted, ask = self._take(request), request.next
+        _check_batch(hosted, request.results, "results")
+        if request.HasField("next"):
+            _settle(hosted, ask)
+        effect = hosted.use(lambda replica: repeats.tell(replica, request))
+        if ask.count and ask.wait_seconds and not effect.candidates:
+            try:
+                effect.candidates = self._room.ask(hosted, ask, caller)
+            except BusyError:
+                # A refused call changes nothing, so one whose results are in cannot be refused.
+                if not request.results:
+                    raise
+        candidates = map(wire.candidate_message, effect.candidates)
+        return pb.TellResponse(candidates=candidates, **_fitted(effect.events))
+
+    def exchange(
+        self, requests: Iterator[pb.ExchangeRequest], caller: Caller
+    ) -> Iterator[pb.ExchangeResponse]:
+        with self._room.place():
+            for request in requests:
+                yield pb.ExchangeResponse(tell=self.tell(request.tell, caller))
+
+    def renew_leases(self, request: pb.RenewLeasesRequest, _: Caller) -> pb.RenewLeasesResponse:
+        _check_count(request.ids, "ids")
+        return pb.RenewLeasesResponse(ids=_run(self._take(request), commands.RENEW, request).ids)
+
+    def release_leases(
+        self, request: pb.ReleaseLeasesRequest, _: Caller
+    ) -> pb.ReleaseLeasesResponse:
+        _check_count(request.ids, "ids")
+        _run(self._take(request), commands.RELEASE, request)
+        return pb.ReleaseLeasesResponse()
+
+    def observe(self, request: pb.ObserveRequest, _: Caller) -> pb.ObserveResponse:
+        hosted = self._take(request)
+        _check_batch(hosted, request.observations, "observations")
+        return pb.ObserveResponse(**_fitted(_run(hosted, commands.OBSERVE, request).events))
+
+    def signal_change(self, request: pb.SignalChangeRequest, _: Caller) -> pb.SignalChangeResponse:
+        effect = _run(self._take(request), commands.SIGNAL_CHANGE, request)
+        return pb.SignalChangeResponse(events=map(wire.event_message, effect.events))
+
+    def get_best(self, request: pb.GetBestRequest, _: Caller) -> pb.GetBestResponse:
+        best = self._find(request).use(lambda replica: replica.session.best())
+        return pb.GetBestResponse(best=wire.best_message(best) if best else None)
+
+    def list_events(self, request: pb.ListEventsRequest, _: Caller) -> pb.ListEventsResponse:
+        events = self._find(request).journal.events(checks.whole(request.after, "after"))
+        page, more = fitting(events, _page_size(request))
+        return pb.ListEventsResponse(events=page, more=more)
+
+    def watch_events(
+        self, request: pb.WatchEventsRequest, caller: Caller
+    ) -> Iterator[pb.WatchEventsResponse]:
+        after = checks.whole(request.after, "after")
+        for events in self._room.watch(self._find(request), after, caller):
+            yield pb.WatchEventsResponse(events=events)
+
+    def list_history(self, request: pb.ListHistoryRequest, _: Caller) -> pb.ListHistoryResponse:
+        lines = self._find(request).journal.history(checks.whole(request.after, "after"))
+        page, more = fitting(lines, _page_size(request))
+        return pb.ListHistoryResponse(measurements=page, more=more)
+
+    def dump_session(
+        self, request: pb.DumpSessionRequest, _: Caller
+    ) -> Iterator[pb.DumpSessionResponse]:
+        with self._room.place():
+            dump = self._find(request).use(lambda replica: replica.session.dump())
+            for start in range(0, len(dump), limits.PART_BYTES):
+                yield pb.DumpSessionResponse(data=dump[start : start + limits.PART_BYTES])
+
+    def list_optimizers(self, _: pb.ListOptimizersRequest, __: Caller) -> pb.ListOptimizersResponse:
+        response = pb.ListOptimizersResponse()
+        for name in optimizer_names():
+            # Another package's optimizer that cannot be loaded must not hide the rest.
+            with suppress(InvalidArgumentError):
+                kind = optimizer_type(name)
+                response.optimizers.add(
+                    name=name,
+                    summary=" ".join((inspect.getdoc(kind) or "").split("\n\n")[0].split()),
+                    citation=kind.citation,
+                    options_schema_json=json.dumps(kind.settings_type.model_json_schema()),
+                )
+        return response
+
+    def _find(self, request: Any) -> HostedSession:
+        return self._host.find(request.session, request.session_id)
+
+    def _take(self, request: Any) -> HostedSession:
+        """Find the session, and strip the request to what the journal needs."""
+        hosted = self._find(request)
+        request.session = request.session_id = ""
+        request.DiscardUnknownFields()
+        return hosted
+
+
+def _run(hosted: HostedSession, command: Command, request: Any) -> Effect:
+    return hosted.use(lambda replica: replica.run(command, request))
+
+
+def _settle(hosted: HostedSession, ask: pb.NextAsk) -> None:
+    """Check an ask, and set its count to what it may get."""
+    count = checks.whole(ask.count, "count", MAX_BATCH) if ask.HasField("count") else 1
+    ask.count = min(count, limits.PART_BYTES // hosted.journal.point_bytes)
+    checks.text(ask.worker, "worker", MAX_NAME_LENGTH)
+    checks.text(ask.request_id, "request_id", MAX_NAME_LENGTH)
+    if not 0 <= ask.wait_seconds <= limits.MAX_WAIT:
+        raise checks.wrong(f"from 0 to {limits.MAX_WAIT:,.0f}", ask.wait_seconds, "wait_seconds")
+
+
+def _check_count(items: Sized, field: str, most: int = MAX_BATCH) -> None:
+    if len(items) > most:
+        raise LimitError(f"must hold at most {most:,} items", field)
+
+
+def _check_batch(hosted: HostedSession, items: Sized, field: str) -> None:
+    _check_count(items, field, min(MAX_BATCH, limits.MAX_BATCH_BYTES // hosted.journal.point_bytes))
+
+
+def _fitted(events: Sequence[Event]) -> dict[str, Any]:
+    if not events:
+        return {}
+    sent, _ = fitting(map(wire.event_message, events))
+    return {"events": sent, "omitted_events": [event.sequence for event in events[len(sent) :]]}
+
+
+def _page_size(request: Any) -> int:
+    return int(min(request.page_size or limits.DEFAULT_PAGE, limits.MAX_PAGE))

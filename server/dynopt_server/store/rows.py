@@ -1,0 +1,67 @@
+"""What a store holds. Blobs are messages of `dynopt.v1`, which every later release can read."""
+
+from typing import NamedTuple
+
+FORMAT_VERSION = 1
+
+SCHEMA = (
+    "CREATE TABLE dynopt_meta (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    f"INSERT INTO dynopt_meta VALUES ('format_version', '{FORMAT_VERSION}'), ('probe', '')",
+    # A deleted session loses its name at once, and its rows a few at a time.
+    """CREATE TABLE dynopt_sessions (
+        key {key}, name {name} UNIQUE, id TEXT NOT NULL, definition {blob} NOT NULL,
+        given_options TEXT NOT NULL, history_limit BIGINT NOT NULL,
+        created_at DOUBLE PRECISION NOT NULL)""",
+    # One row for each step and no second index, so that a commit writes as little as it can.
+    """CREATE TABLE dynopt_journal (
+        session BIGINT NOT NULL, sequence BIGINT NOT NULL, at DOUBLE PRECISION NOT NULL,
+        epoch BIGINT NOT NULL, last_id BIGINT NOT NULL, last_measurement BIGINT NOT NULL,
+        last_event BIGINT NOT NULL, command TEXT NOT NULL, request {blob} NOT NULL,
+        candidates {blob} NOT NULL, measurements {blob} NOT NULL, events {blob} NOT NULL,
+        PRIMARY KEY (session, sequence)) {clustered}""",
+    """CREATE TABLE dynopt_checkpoints (
+        session BIGINT PRIMARY KEY, sequence BIGINT NOT NULL, dump {blob} NOT NULL)""",
+)
+
+
+class SessionRow(NamedTuple):
+    key: int
+    name: str
+    id: str
+    definition: bytes
+    """A `Definition`, with the seed and every option."""
+    given_options: str
+    """The options as their creator gave them, who can then join also after a default changes."""
+    history_limit: int
+    created_at: float
+
+
+class Head(NamedTuple):
+    """Where a session stands after a step. No count ever falls."""
+
+    sequence: int = 0
+    at: float = 0.0
+    epoch: int = 0
+    last_id: int = 0
+    last_measurement: int = 0
+    last_event: int = 0
+
+
+class Step(NamedTuple):
+    """One command that changed a session, and what came of it."""
+
+    head: Head
+    command: str
+    request: bytes
+    candidates: bytes
+    """An `AskResponse`."""
+    measurements: bytes
+    """A `ListHistoryResponse`."""
+    events: bytes
+    """A `ListEventsResponse`."""
+
+
+class Checkpoint(NamedTuple):
+    sequence: int
+    """The last step that it includes."""
+    dump: bytes
