@@ -10,6 +10,7 @@ import typer
 
 from dynopt_cli.bench import bench
 from dynopt_cli.exits import stop_if_expected
+from dynopt_cli.reproduce import reproduce
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -39,6 +40,7 @@ def _dynopt(
 
 
 app.command()(bench)
+app.command()(reproduce)
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""Run the papers' tables, and set what is measured beside what is published."""
