@@ -124,7 +124,8 @@ def read_definition(message: pb.Definition) -> Definition:
     arguments = definition_arguments(message)
     space = dict(arguments["space"])
     start = _ordered(message.start, space) if message.start else None
-    return Definition(**arguments | {"space": space, "start": start})
+    arguments.update(space=space, start=start)
+    return Definition(**arguments)
 
 
 def read_session(message: pb.Session) -> SessionInfo:

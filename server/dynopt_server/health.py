@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -65,7 +66,8 @@ def check_health(listen: Address, *, tls: bool) -> None:
         socket.create_connection(address, _CHECK_SECONDS).close()
         with grpc.insecure_channel(target, [("grpc.enable_http_proxy", 0)]) as channel:
             request = health_pb2.HealthCheckRequest()
-            status = health_pb2_grpc.HealthStub(channel).Check(request, _CHECK_SECONDS).status
+            stub: Any = health_pb2_grpc.HealthStub(channel)
+            status = stub.Check(request, _CHECK_SECONDS).status
     except (OSError, grpc.RpcError):
         raise UnavailableError(f"no server answers at {address}") from None
     if status != _Response.SERVING:

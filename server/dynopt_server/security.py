@@ -27,18 +27,15 @@ class Tls:
     def context(self) -> ssl.SSLContext:
         """The same, for a server of the standard library."""
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        self.load_identity(context)
-        if self.client_ca:
-            context.load_verify_locations(cadata=self.client_ca.decode("ascii", "ignore"))
-            context.verify_mode = ssl.CERT_REQUIRED
-        return context
-
-    def load_identity(self, context: ssl.SSLContext) -> None:
         # The ssl module reads only files, and only clean ones. The folder is private to this user.
         with tempfile.TemporaryDirectory() as folder:
             both = Path(folder, "identity.pem")
             both.write_bytes(self.key + self.cert)
             context.load_cert_chain(both, password="")
+        if self.client_ca:
+            context.load_verify_locations(cadata=self.client_ca.decode("ascii", "ignore"))
+            context.verify_mode = ssl.CERT_REQUIRED
+        return context
 
 
 def read_tls(flags: Flags) -> Tls | None:

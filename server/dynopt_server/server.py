@@ -13,6 +13,7 @@ from dynopt import InvalidArgumentError, UnavailableError, wire
 from dynopt.extras import needs_extra
 from dynopt_server.access import Access, TokenCheck
 from dynopt_server.address import Address
+from dynopt_server.dashboard import Dashboard
 from dynopt_server.flags import Flags
 from dynopt_server.handlers import CountCall, service_handler
 from dynopt_server.health import HEALTH_SERVICE, Health
@@ -20,6 +21,7 @@ from dynopt_server.host.caretaker import Caretaker
 from dynopt_server.host.host import Host
 from dynopt_server.host.waiting import WaitingRoom
 from dynopt_server.limits import MAX_SHORT_CALLS
+from dynopt_server.reader import Reader
 from dynopt_server.security import Tls
 from dynopt_server.servicer import Servicer
 from dynopt_server.store import open_store
@@ -55,6 +57,10 @@ def serving(flags: Flags, access: Access, tls: Tls | None) -> Iterator[dict[str,
             metrics = stack.enter_context(closing(Metrics(flags.metrics, host, room)))
             count, facts["metrics"] = metrics.count_call, f"http://{metrics.address}/metrics"
 
+        if flags.http:
+            page = _live_page(flags.http, flags.http_host or [], Reader(host), access, tls)
+            facts["http"] = stack.enter_context(closing(page)).url
+
         threads = flags.max_streams + MAX_SHORT_CALLS
         server = grpc.server(
             stack.enter_context(ThreadPoolExecutor(threads, "dynopt-call")),
@@ -79,6 +85,16 @@ def serving(flags: Flags, access: Access, tls: Tls | None) -> Iterator[dict[str,
         stack.callback(host.stop_waiting)
         stack.callback(health.end)
         yield facts
+
+
+def _live_page(
+    address: Address, names: list[str], reader: Reader, access: Access, tls: Tls | None
+) -> Dashboard:
+    try:
+        context = tls.context() if tls else None
+        return Dashboard(reader, *address, admits=access.admits, tls=context, names=names)
+    except OSError as error:
+        raise UnavailableError(f"cannot listen on {address}: {error}", "--http") from error
 
 
 def _count_nothing(name: str, status: str, seconds: float) -> None:

@@ -56,25 +56,25 @@ class RemoteSession(SessionCalls):
 
     def history(self, after: int = 0) -> Iterator[Measurement]:
         """The measurements whose sequence number is above `after`, fetched a page at a time."""
-        page, more = self._link.run(self._history_page(after))
-        yield from page
+        more = True
         while more:
-            page, more = self._link.run(self._history_page(page[-1].sequence))
-            yield from page
+            page, more = self._link.run(self._history_page(after))
+            for line in page:
+                after = line.sequence
+                yield line
 
     def watch(self, after: int = 0) -> Iterator[Event]:
         """The events above `after`, and then new ones as they happen, until the client closes."""
-        closings = self._client._closings
-        while closings == self._client._closings:
+        closed = self._client._route.closed_from_now()
+        while not closed():
             send = self._watch_call(after)
             try:
                 for response in self._link.stream(send):
-                    yield from self._read_events(response)
-                    after = response.events[-1].sequence
-                    if closings != self._client._closings:
-                        return
+                    for event in self._read_events(response):
+                        after = event.sequence
+                        yield event
             except grpc.RpcError as failure:
-                if closings == self._client._closings:
+                if not closed():
                     self._link.run(self._mend_watch(send, failure))
 
     @property
@@ -88,7 +88,6 @@ class Client(ClientCalls):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._link = Link(settings)
-        self._closings = 0
 
     sessions = _blocking(ClientCalls._sessions)
     delete = _blocking(ClientCalls._delete)
@@ -102,9 +101,9 @@ class Client(ClientCalls):
 
     def close(self) -> None:
         """Give back the candidates that it holds, and hang up. A later call connects again."""
-        self._closings += 1
-        self._leases.close()
+        self._route.closings += 1
         self._link.close()
+        self._leases.close()
 
     def __enter__(self) -> Self:
         return self

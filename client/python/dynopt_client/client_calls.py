@@ -92,7 +92,9 @@ class ClientCalls:
             if limit is not None and not checks.whole(limit, "history_limit"):
                 raise checks.wrong("above 0, or None to keep all", limit, "history_limit")
             definition = wire.definition_message(_definition(space, **keywords))
-            create = pb.CreateSessionRequest(name=name, definition=definition, history_limit=limit)
+            create = pb.CreateSessionRequest(
+                name=name, definition=definition, history_limit=limit or 0
+            )
             response = yield from self._route.call("CreateSession", create)
         return wire.read_session(response.session), space is not None and response.created
 

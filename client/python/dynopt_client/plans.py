@@ -7,7 +7,7 @@ thrown the `grpc.RpcError`.
 import logging
 import random
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple, TypeVar
 
 import grpc
@@ -50,6 +50,12 @@ class Route:
         self.settings = settings
         self.address = settings.addresses[0]
         self.answered = False
+        self.closings = 0
+
+    def closed_from_now(self) -> Callable[[], bool]:
+        """A test of whether the client has been closed since, which ends what is under way."""
+        closings = self.closings
+        return lambda: self.closings != closings
 
     def call(self, method: str, request: Message, wait: float = 0) -> Plan[Any]:
         """Send a request until it is answered. `wait` is how long the server may rightly take."""
@@ -71,12 +77,15 @@ class Route:
 
     def _retry(self, method: str, request: Message, timeout: float, patience: float) -> Plan[Any]:
         end, pause, tried = None, 0.02, 0
+        closings = self.closings
         while True:
             address, started = self.address, time.monotonic()
             try:
                 return (yield Send(address, method, request, timeout))
             except grpc.RpcError as failure:
                 error = self.failed(address, failure, request)
+            if closings != self.closings:
+                raise UnavailableError("the client was closed during the call")
             tried += 1
             if end is None:
                 end = (time.monotonic() if self.answered else started) + patience
@@ -118,7 +127,7 @@ class Stubs(dict[str, Any]):
 
     def __init__(self, channel: Any) -> None:
         super().__init__(vars(dynopt_pb2_grpc.SessionServiceStub(channel)))
-        self["Check"] = health_pb2_grpc.HealthStub(channel).Check
+        self["Check"] = vars(health_pb2_grpc.HealthStub(channel))["Check"]
         self.channel = channel
 
 
