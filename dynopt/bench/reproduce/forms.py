@@ -75,8 +75,7 @@ def _quick(paper: Paper) -> Iterator[tuple[Cell, int]]:
 def _validation(paper: Paper) -> Iterator[tuple[Cell, int]]:
     for cell in method_cells(paper):
         yield cell, MANY
-        if on_one_peak(cell) != cell:
-            yield on_one_peak(cell), FEW
+        yield on_one_peak(cell), MANY
         if cell == paper.default:
             yield from ((replace(cell, **change), FEW) for change in paper.sweep)
     yield from paper.evidence.items()
