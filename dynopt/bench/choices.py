@@ -5,7 +5,7 @@ import pkgutil
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, get_args
 
 from dynopt.bench.problems.problem import Problem
 from dynopt.bench.problems.registry import ProblemType, preset, seeded
@@ -97,7 +97,7 @@ def _checked(name: str, kind: KindT, defaults: Options, options: Options) -> Cho
     given = dict(options)
     for key, value in options.items():
         # "none" is also a word of some options' own, as in reflection=none.
-        if value == "none" and key in fields and "None" in str(fields[key].annotation):
+        if value == "none" and key in fields and type(None) in get_args(fields[key].annotation):
             given[key] = None
     settings = kind.settings_type.parse({**defaults, **given}, name)
     plain = settings.model_dump(mode="json")

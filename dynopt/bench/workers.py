@@ -61,8 +61,9 @@ def in_processes(runs: Sequence[Run], jobs: int) -> Outcomes:
                 yield from _collect(running, runs)
             receiver, sender = context.Pipe(duplex=False)
             process = context.Process(target=_work, args=(run, sender))
-            process.start()
-            running[receiver] = index, process
+            with _ctrl_c_held_back():
+                process.start()
+                running[receiver] = index, process
             sender.close()
         while running:
             yield from _collect(running, runs)
@@ -114,9 +115,29 @@ def _can_leave(run: Run, start_method: str) -> bool:
     )
 
 
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """So that it meets no child which the parent cannot end yet, or which cannot ignore it yet."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _work(run: Run, sender: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     sender.send(attempt(run))
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _collect(running: dict[Any, tuple[int, Any]], runs: Sequence[Run]) -> Outcomes:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from dynopt_cli.arguments import Token
 from dynopt_cli.exits import ExitCode, stop
 from dynopt_cli.text import printable
 
@@ -45,7 +46,11 @@ def bench(
     seed: Annotated[int, Option(help="The first run's seed; the others count up.")] = 1,
     metrics: Annotated[
         list[str] | None,
-        Option("--metric", help="A column of the table. The first is tested and plotted."),
+        Option(
+            "--metric",
+            metavar="NAME",
+            help="A column of the table. The first is tested and plotted.",
+        ),
     ] = None,
     detector: Annotated[
         str | None,
@@ -65,7 +70,7 @@ def bench(
     server: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run through this dynopt server.")
     ] = None,
-    token: Annotated[str | None, Option(envvar="DYNOPT_TOKEN", help="The server's token.")] = None,
+    token: Token = None,
     cache: Annotated[Path, Option(help="Where finished runs are kept.")] = Path(".dynopt-bench"),
     no_cache: Annotated[bool, Option("--no-cache", help="Neither keep nor reuse runs.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON, with every run.")] = False,

@@ -1,7 +1,6 @@
 """The problems by name."""
 
 import functools
-import importlib.util
 import pkgutil
 import random
 from collections.abc import Mapping
@@ -82,9 +81,8 @@ _LANDSCAPES: dict[str, Preset] = {
 
 @functools.cache
 def _presets() -> dict[str, Preset]:
-    if importlib.util.find_spec("dynopt.bench.plants") is None:
-        return _LANDSCAPES
-    plants = getattr(pkgutil.resolve_name("dynopt.bench.plants"), "PLANTS", {})
+    # Not an import statement, which would put the plants into every run's fingerprint.
+    plants: dict[str, Preset] = pkgutil.resolve_name("dynopt.bench.plants:PLANTS")
     return _LANDSCAPES | plants
 
 
