@@ -4,13 +4,17 @@ So that `--help` comes at once, a module of commands imports dynopt, NumPy, pyda
 inside its functions.
 """
 
+import io
+import sys
 from typing import Annotated
 
 import typer
 
+from dynopt_cli import manage, steps, transfer
 from dynopt_cli.bench import bench
 from dynopt_cli.exits import stop_if_expected
 from dynopt_cli.reproduce import reproduce
+from dynopt_cli.run.command import run
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -39,11 +43,28 @@ def _dynopt(
     """Ask/tell optimization for systems whose optimum moves."""
 
 
+app.command()(run)
+app.command()(manage.create)
+app.command()(manage.sessions)
+app.command()(steps.ask)
+# Otherwise a negative value would be taken for an option.
+app.command(context_settings={"ignore_unknown_options": True})(steps.tell)
+app.command()(steps.best)
+app.command()(steps.change)
+app.command()(steps.watch)
+app.command()(transfer.export)
+app.command("import")(transfer.import_)
+app.command()(transfer.plot)
+app.command()(manage.delete)
+app.command()(manage.optimizers)
 app.command()(bench)
 app.command()(reproduce)
 
 
 def main() -> None:
+    # A name that the terminal's code page lacks must not end a command that has done its work.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="dynopt")
     except Exception as error:

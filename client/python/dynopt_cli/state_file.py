@@ -18,13 +18,14 @@ from dynopt_cli.text import to_json
 
 APPLICATION_ID = int.from_bytes(b"dyns")
 VERSION = 1
+SUFFIX = ".dynopt"
 _LOCK_WAIT = 2.0
 """Seconds: enough for another short command to end."""
 _PAGE = 1_000
 _TABLES = {Measurement: "history", Event: "events"}
 _SCHEMA = f"""
     BEGIN;
-    CREATE TABLE session (only INTEGER PRIMARY KEY, dump BLOB NOT NULL);
+    CREATE TABLE session (dump BLOB NOT NULL, given_options TEXT NOT NULL);
     CREATE TABLE history (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
     CREATE TABLE events (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
     PRAGMA application_id = {APPLICATION_ID};
@@ -65,15 +66,20 @@ class StateFile:
             self.close()
             raise
 
-    def dump(self) -> bytes | None:
-        """None before the first save."""
+    def load(self) -> tuple[bytes, object] | None:
+        """The dump, and the options that its definition gave; None before `begin`."""
         with self._errors():
-            rows = self._database.execute("SELECT dump FROM session").fetchall()
-        return rows[0][0] if rows else None
+            rows = self._database.execute("SELECT dump, given_options FROM session").fetchall()
+            return (rows[0][0], json.loads(rows[0][1])) if rows else None
+
+    def begin(self, dump: bytes, given_options: object) -> None:
+        with self._errors(), self._database:
+            row = [dump, to_json(given_options)]
+            self._database.execute("INSERT INTO session VALUES (?, ?)", row)
 
     def save(self, dump: bytes, records: Sequence[Measurement | Event]) -> None:
         with self._errors(), self._database:
-            self._database.execute("REPLACE INTO session VALUES (1, ?)", [dump])
+            self._database.execute("UPDATE session SET dump = ?", [dump])
             for kind, table in _TABLES.items():
                 rows = [(each.sequence, to_json(each)) for each in records if type(each) is kind]
                 # A request that is repeated gives its old events again.
@@ -134,6 +140,8 @@ def _locked(path: Path) -> sqlite3.Connection:
         lock.close()
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
             raise
-        message = "another dynopt command is using this state file; to share a session, use a server"
+        message = (
+            "another dynopt command is using this state file; to share a session, use a server"
+        )
         raise BusyError(message, str(path)) from None
     return lock

@@ -17,7 +17,7 @@ from dynopt_cli.files.numbers import decimal_marks, read_number
 
 MAX_DEFINITION_BYTES = 2**20
 
-_KEYS = ["name", *(field.name for field in dataclasses.fields(Definition))]
+_KEYS = ["name", "history_limit", *(field.name for field in dataclasses.fields(Definition))]
 _REQUIRED = {
     "goal": 'write goal = "maximize" or "minimize" above the first table',
     "space": "add a table [space] that gives each parameter's bounds",
@@ -30,6 +30,14 @@ class DefinitionFile:
     name: str
     """The session's name: the one that the file gives, or else the file's own."""
     definition: Definition
+    options: dict[str, Any]
+    """Those that the file gives. A later release may fill in other defaults for the rest."""
+    history_limit: int | None
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords with which a client opens this session."""
+        given = {"options": self.options, "history_limit": self.history_limit}
+        return self.definition.arguments() | given
 
 
 def read_definition(path: Path, encoding: str | None = None) -> DefinitionFile:
@@ -44,7 +52,10 @@ def read_definition(path: Path, encoding: str | None = None) -> DefinitionFile:
     try:
         arguments = _arguments(document)
         name = checks.text(arguments.pop("name", path.stem), "name", MAX_NAME_LENGTH)
-        return DefinitionFile(name, Definition.parse(**arguments))
+        limit = checks.whole(arguments.pop("history_limit", 0), "history_limit") or None
+        definition = Definition.parse(**arguments)
+        options = {key: definition.options[key] for key in arguments.get("options", {})}
+        return DefinitionFile(name, definition, options, limit)
     except InvalidArgumentError as error:
         raise text.fault(str(error), _line_of(text, error.field.split("."))) from None
 

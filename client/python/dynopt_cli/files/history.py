@@ -3,11 +3,14 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from typing import TextIO
+from typing import TYPE_CHECKING
 
 from dynopt.records import Measurement
 from dynopt_cli.files.table import loose
 from dynopt_cli.text import exact, printable, to_json
+
+if TYPE_CHECKING:
+    from _typeshed import SupportsWrite
 
 _BEFORE = ("sequence", "candidate_id")
 _AFTER = ("value", "status", "purpose", "epoch", "at", "late", "counted", "reason", "recorded_at")
@@ -31,7 +34,9 @@ def applied_key(name: str) -> str:
     return f"applied.{name}"
 
 
-def write_csv(history: Iterable[Measurement], names: Sequence[str], file: TextIO) -> None:
+def write_csv(
+    history: Iterable[Measurement], names: Sequence[str], file: "SupportsWrite[str]"
+) -> None:
     writer = csv.writer(file, lineterminator="\n")
     keys = [*_BEFORE, *map(parameter_key, names), *_AFTER, *map(applied_key, names)]
     writer.writerow(map(inert, keys))
@@ -43,8 +48,9 @@ def write_csv(history: Iterable[Measurement], names: Sequence[str], file: TextIO
         writer.writerow(map(_cell, cells))
 
 
-def write_json_lines(history: Iterable[Measurement], file: TextIO) -> None:
-    file.writelines(to_json(line) + "\n" for line in history)
+def write_json_lines(history: Iterable[Measurement], file: "SupportsWrite[str]") -> None:
+    for line in history:
+        file.write(to_json(line) + "\n")
 
 
 def _cell(content: object) -> str:

@@ -1,0 +1,1 @@
+"""`dynopt run`: driving a program that measures points."""
