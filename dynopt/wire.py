@@ -5,7 +5,7 @@ A map has no order on the wire, so each function that reads params takes the spa
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Generic, TypeVar
@@ -83,6 +83,12 @@ def _required(message: Any, field: str, where: str = "") -> Any:
 
 def _ordered(params: Mapping[str, float], names: Names) -> dict[str, float]:
     return {name: params[name] for name in names}
+
+
+def _fill(field: MutableMapping[str, float], params: Mapping[str, float]) -> None:
+    """It takes half the time that a message's constructor does."""
+    for name, value in params.items():
+        field[name] = value
 
 
 def definition_message(definition: Definition) -> pb.Definition:
@@ -164,12 +170,10 @@ def _options(text: str) -> Any:
 
 
 def candidate_message(candidate: Candidate) -> pb.Candidate:
-    return pb.Candidate(
-        id=candidate.id,
-        params=candidate.params,
-        purpose=_PURPOSES.number[candidate.purpose],
-        epoch=candidate.epoch,
-    )
+    purpose = _PURPOSES.number[candidate.purpose]
+    message = pb.Candidate(id=candidate.id, purpose=purpose, epoch=candidate.epoch)
+    _fill(message.params, candidate.params)
+    return message
 
 
 def read_candidate(message: pb.Candidate, names: Names) -> Candidate:
@@ -271,10 +275,9 @@ def read_event(message: pb.Event, names: Names) -> Event:
 
 
 def measurement_message(line: Measurement, recorded_at: float) -> pb.Measurement:
-    return pb.Measurement(
+    message = pb.Measurement(
         sequence=line.sequence,
         candidate_id=line.candidate_id,
-        params=line.params,
         value=line.value,
         status=_STATUSES.number[line.status],
         purpose=_PURPOSES.number[line.purpose],
@@ -286,6 +289,8 @@ def measurement_message(line: Measurement, recorded_at: float) -> pb.Measurement
         reason=line.reason,
         recorded_at=recorded_at,
     )
+    _fill(message.params, line.params)
+    return message
 
 
 def read_measurement(message: pb.Measurement, names: Names) -> Measurement:

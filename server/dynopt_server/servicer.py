@@ -70,13 +70,13 @@ class Servicer:
         effect = hosted.use(lambda replica: repeats.tell(replica, request))
         if ask.count and ask.wait_seconds and not effect.candidates:
             try:
-                effect.candidates = self._room.ask(hosted, ask, caller)
+                effect.reply = self._room.ask(hosted, ask, caller)
             except BusyError:
                 # A refused call changes nothing, so one whose results are in cannot be refused.
                 if not request.results:
                     raise
-        candidates = map(wire.candidate_message, effect.candidates)
-        return pb.TellResponse(candidates=candidates, **_fitted(effect.events))
+        _add_events(effect.reply, effect.events)
+        return effect.reply
 
     def exchange(
         self, requests: Iterator[pb.ExchangeRequest], caller: Caller
@@ -99,7 +99,9 @@ class Servicer:
     def observe(self, request: pb.ObserveRequest, _: Caller) -> pb.ObserveResponse:
         hosted = self._take(request)
         _check_batch(hosted, request.observations, "observations")
-        return pb.ObserveResponse(**_fitted(_run(hosted, commands.OBSERVE, request).events))
+        response = pb.ObserveResponse()
+        _add_events(response, _run(hosted, commands.OBSERVE, request).events)
+        return response
 
     def signal_change(self, request: pb.SignalChangeRequest, _: Caller) -> pb.SignalChangeResponse:
         effect = _run(self._take(request), commands.SIGNAL_CHANGE, request)
@@ -182,11 +184,11 @@ def _check_batch(hosted: HostedSession, items: Sized, field: str) -> None:
     _check_count(items, field, min(MAX_BATCH, limits.MAX_BATCH_BYTES // hosted.journal.point_bytes))
 
 
-def _fitted(events: Sequence[Event]) -> dict[str, Any]:
-    if not events:
-        return {}
-    sent, _ = fitting(map(wire.event_message, events))
-    return {"events": sent, "omitted_events": [event.sequence for event in events[len(sent) :]]}
+def _add_events(response: pb.TellResponse | pb.ObserveResponse, events: Sequence[Event]) -> None:
+    if events:
+        sent, _ = fitting(map(wire.event_message, events))
+        response.events.extend(sent)
+        response.omitted_events.extend([event.sequence for event in events[len(sent) :]])
 
 
 def _page_size(request: Any) -> int:

@@ -96,6 +96,7 @@ class AsyncRemoteSession(SessionCalls):
     tell = _awaited(SessionCalls._tell)
     tell_many = _awaited(SessionCalls._tell_many)
     tell_and_ask = _awaited(SessionCalls._tell_and_ask)
+    tell_and_ask_many = _awaited(SessionCalls._tell_and_ask_many)
     fail = _awaited(SessionCalls._fail)
     observe = _awaited(SessionCalls._observe)
     observe_many = _awaited(SessionCalls._observe_many)

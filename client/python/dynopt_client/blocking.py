@@ -40,6 +40,7 @@ class RemoteSession(SessionCalls):
     tell = _blocking(SessionCalls._tell)
     tell_many = _blocking(SessionCalls._tell_many)
     tell_and_ask = _blocking(SessionCalls._tell_and_ask)
+    tell_and_ask_many = _blocking(SessionCalls._tell_and_ask_many)
     fail = _blocking(SessionCalls._fail)
     observe = _blocking(SessionCalls._observe)
     observe_many = _blocking(SessionCalls._observe_many)

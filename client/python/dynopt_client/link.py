@@ -4,10 +4,13 @@ import os
 import threading
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 import grpc
 
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_client.lane import Lane
 from dynopt_client.plans import STREAMS, Pause, Plan, Send, Stubs
 from dynopt_client.settings import Settings
 
@@ -53,6 +56,7 @@ class Channels:
 class Link:
     def __init__(self, settings: Settings) -> None:
         self._channels = Channels(settings, grpc)
+        self._local = threading.local()
 
     def run(self, plan: Plan[T]) -> T:
         try:
@@ -71,7 +75,22 @@ class Link:
     def _do(self, step: Send | Pause) -> Any:
         if isinstance(step, Pause):
             return time.sleep(step.seconds)
-        return list(self.stream(step)) if step.method in STREAMS else self._channels.start(step)
+        if step.method in STREAMS:
+            return list(self.stream(step))
+        if isinstance(step.request, pb.TellRequest) and not step.request.next.wait_seconds:
+            response = self._lane().tell(step.request, partial(self._exchange, step.address))
+            if response is not None:
+                return response
+        return self._channels.start(step)
+
+    def _lane(self) -> Lane:
+        lane: Lane | None = getattr(self._local, "lane", None)
+        if lane is None:
+            lane = self._local.lane = Lane()
+        return lane
+
+    def _exchange(self, address: str, requests: Any) -> Any:
+        return self._channels.start(Send(address, "Exchange", requests, None))
 
     def stream(self, send: Send) -> Iterator[Any]:
         call = self._channels.start(send)

@@ -115,6 +115,13 @@ class SessionCalls:
         events, candidates = yield from self._exchange(results, ask, wait)
         return events, candidates[0] if candidates else None
 
+    def _tell_and_ask_many(
+        self, results: ResultsLike, n: int, *, worker: str = "", timeout: float | None = 0
+    ) -> Plan[tuple[list[Event], list[Candidate]]]:
+        """`tell_many` and `ask_many` in one round trip."""
+        ask = _next_ask(checks.whole(n, "n", MAX_BATCH), worker, "")
+        return self._exchange(checked_results(results), ask, seconds(timeout, "timeout"))
+
     def _fail(self, id: int, reason: str = "") -> Plan[list[Event]]:
         """Report that no value could be had. The candidate is not handed out again."""
         return self._tell_many([Result(id, math.nan, reason=reason)])

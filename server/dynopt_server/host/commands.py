@@ -1,7 +1,7 @@
 """The commands that change a session. A call and its replay both go through here."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from google.protobuf.message import Message
@@ -20,6 +20,8 @@ class Effect:
     candidates: Sequence[Candidate] = ()
     ids: Sequence[int] = ()
     """The leases that it renewed or ended."""
+    reply: pb.TellResponse = field(default_factory=pb.TellResponse)
+    """The candidates as messages, made once for the journal and the caller."""
 
 
 class Command(NamedTuple):

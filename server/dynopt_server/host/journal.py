@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import DecodeError, Message
 
-from dynopt import Definition, FormatError, InvalidArgumentError, wire
+from dynopt import Candidate, Definition, FormatError, InvalidArgumentError, wire
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_server.limits import PART_BYTES
 from dynopt_server.store import Store
-from dynopt_server.store.rows import Head, SessionRow
+from dynopt_server.store.rows import Head, SessionRow, Step
 
 MessageT = TypeVar("MessageT", bound=Message)
 
@@ -106,6 +106,10 @@ class Journal:
             if len(found) == len(ids):
                 break
         return found
+
+    def candidates(self, step: Step) -> list[Candidate]:
+        stored = decoded(pb.TellResponse, step.candidates).candidates
+        return [wire.read_candidate(each, self.definition.space) for each in stored]
 
     def trim(self, checkpoint: Head) -> None:
         """Drop the steps that neither the history's limit nor a replay needs."""

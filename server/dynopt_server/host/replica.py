@@ -5,7 +5,7 @@ import time
 
 from google.protobuf.message import Message
 
-from dynopt import Candidate, Session, wire
+from dynopt import Session, wire
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_server.host.commands import COMMANDS, Command, Effect
 from dynopt_server.host.journal import Journal, decoded
@@ -52,13 +52,13 @@ class Replica:
         events = [event for event in effect.events if event.sequence > self.head.last_event]
         if not (events or effect.measurements or effect.candidates or effect.ids):
             return
-        candidates = [wire.candidate_message(each) for each in effect.candidates]
+        effect.reply.candidates.extend(map(wire.candidate_message, effect.candidates))
         lines = [wire.measurement_message(each, at) for each in effect.measurements]
         step = Step(
             self._head_after(effect, at),
             name,
             request,
-            pb.AskResponse(candidates=candidates).SerializeToString(),
+            effect.reply.SerializeToString(),
             pb.ListHistoryResponse(measurements=lines).SerializeToString(),
             pb.ListEventsResponse(events=map(wire.event_message, events)).SerializeToString(),
         )
@@ -76,7 +76,7 @@ class Replica:
         command = COMMANDS[step.command]
         try:
             effect = self._apply(command, decoded(command.request_type, step.request), step.head.at)
-            stored = self.candidates(step)
+            stored = self.journal.candidates(step)
         except Exception:
             log.exception("a step failed in replay", extra={"session": self.journal.row.name})
             return False
@@ -84,11 +84,6 @@ class Replica:
             return False
         self.head = step.head
         return True
-
-    def candidates(self, step: Step) -> list[Candidate]:
-        names = self.journal.definition.space
-        stored = decoded(pb.AskResponse, step.candidates).candidates
-        return [wire.read_candidate(each, names) for each in stored]
 
     def save(self, *, only_if_cheaper: bool = False) -> None:
         """Write a checkpoint if there is anything new, or only if it takes less than a replay."""

@@ -2,12 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
 from weakref import WeakKeyDictionary
 
-from dynopt import BusyError, Candidate, FormatError, UnavailableError
+from dynopt import BusyError, FormatError, UnavailableError
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_server.host.commands import TELL
 from dynopt_server.host.host import Host
@@ -50,17 +50,18 @@ class WaitingRoom:
             with self._lock:
                 self.taken -= 1
 
-    def ask(self, hosted: HostedSession, ask: pb.NextAsk, caller: Caller) -> Sequence[Candidate]:
+    def ask(self, hosted: HostedSession, ask: pb.NextAsk, caller: Caller) -> pb.TellResponse:
         """Ask again at each step of the session, until there are candidates or time is up."""
         request, end = pb.TellRequest(next=ask), time.monotonic() + ask.wait_seconds
         with self._listening(hosted, caller) as bell:
             while caller.is_active() and not self._host.stopping:
-                if candidates := hosted.use(lambda replica: replica.run(TELL, request)).candidates:
-                    return candidates
+                reply = hosted.use(lambda replica: replica.run(TELL, request)).reply
+                if reply.candidates:
+                    return reply
                 if (left := end - time.monotonic()) <= 0 or not bell.wait(left):
                     break
                 bell.clear()
-        return []
+        return pb.TellResponse()
 
     def watch(self, hosted: HostedSession, after: int, caller: Caller) -> Iterator[list[pb.Event]]:
         """Pages of events, read from the store at the watcher's own pace."""

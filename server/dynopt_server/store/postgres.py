@@ -20,7 +20,6 @@ _TYPES = {
     "key": "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
     "name": 'TEXT COLLATE "C"',
     "blob": "BYTEA",
-    "clustered": "",
 }
 _DEFAULTS = {
     "application_name": "dynopt-server",

@@ -18,7 +18,7 @@ SCHEMA = (
         epoch BIGINT NOT NULL, last_id BIGINT NOT NULL, last_measurement BIGINT NOT NULL,
         last_event BIGINT NOT NULL, command TEXT NOT NULL, request {blob} NOT NULL,
         candidates {blob} NOT NULL, measurements {blob} NOT NULL, events {blob} NOT NULL,
-        PRIMARY KEY (session, sequence)) {clustered}""",
+        PRIMARY KEY (session, sequence))""",
     """CREATE TABLE dynopt_checkpoints (
         session BIGINT PRIMARY KEY, sequence BIGINT NOT NULL, dump {blob} NOT NULL)""",
 )
@@ -54,7 +54,7 @@ class Step(NamedTuple):
     command: str
     request: bytes
     candidates: bytes
-    """An `AskResponse`."""
+    """A `TellResponse` with only the candidates."""
     measurements: bytes
     """A `ListHistoryResponse`."""
     events: bytes

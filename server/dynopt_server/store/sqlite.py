@@ -11,12 +11,7 @@ from dynopt_server.store.group_commit import GroupCommit
 from dynopt_server.store.rows import SCHEMA
 from dynopt_server.store.sql import READ_VERSION, Statement, Store, check_version
 
-_TYPES = {
-    "key": "INTEGER PRIMARY KEY AUTOINCREMENT",
-    "name": "TEXT",
-    "blob": "BLOB",
-    "clustered": "WITHOUT ROWID",
-}
+_TYPES = {"key": "INTEGER PRIMARY KEY AUTOINCREMENT", "name": "TEXT", "blob": "BLOB"}
 
 
 class SqliteStore(Store):
