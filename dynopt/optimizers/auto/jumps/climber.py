@@ -13,6 +13,9 @@ from dynopt.optimizers.auto.jumps.smooth import SmoothStep
 from dynopt.optimizers.contract import WORST, Point
 
 
+_BROAD = 0.3
+
+
 class Task(StrEnum):
     """What a climber's next batch is for."""
 
@@ -31,6 +34,8 @@ class Climber(Hill):
     task: Task = Task.STEP
     scout: bool = False
     """It has not yet shown that it is on a hill of its own."""
+    optional: bool = False
+    """Its evaluations come out of the scouts' share."""
     smooth: SmoothStep | None = None
     rugged: RuggedStep | None = None
     points: list[Point] = field(default_factory=list)
@@ -43,8 +48,16 @@ class Climber(Hill):
     """The hill at the end of the last epoch in which it was measured."""
     first_value: float = WORST
     """Of this epoch."""
-    rise: float = 0.0
-    """What a climb from the old summit to the new one usually gains."""
+    first_radius: float = 0.0
+    steepness: float = 0.0
+    """What a climb after a change usually gains, for each unit of its first radius."""
+    flank: float = 0.0
+    """The steepest fall from here to a surveyed point, in this epoch."""
+
+    @property
+    def waiting(self) -> bool:
+        """All of its batch is out."""
+        return self.missing > 0 and self.asked == len(self.points)
 
     @property
     def height(self) -> float:
@@ -69,6 +82,9 @@ class Climber(Hill):
             points = self._neighbours(cube)
         else:
             points = [self.point]
+        self.open_with(points)
+
+    def open_with(self, points: list[Point]) -> None:
         self.points, self.asked, self.missing = points, 0, len(points)
         self.values = [WORST] * self.missing
 
@@ -80,7 +96,8 @@ class Climber(Hill):
             return outcome if outcome is Outcome.BUSY else self._after_step(outcome, cube)
         if task is Task.NEIGHBOURS:
             return self._after_neighbours(points, cube)
-        self.first_value, self.gap = self.value, self.rise
+        self.first_value, self.first_radius = self.value, self.radius
+        self.gap = self.steepness * self.radius
         if self.value == WORST:
             self.smooth, self.rugged = None, RuggedStep.at(self.point)
             return Outcome.STUCK if self.scout else Outcome.BUSY
@@ -100,7 +117,12 @@ class Climber(Hill):
             self.smooth, self.rugged = None, RuggedStep.at(self.point)
             return Outcome.STEPPED
         if outcome is Outcome.ROUGH:
-            self.smooth = None
+            self.smooth, self.rugged = None, RuggedStep.at(self.point)
+            self.radius *= _BROAD * math.sqrt(cube.dimension)
+            return Outcome.BUSY
+        if self.first_value == WORST < self.value and self.last and self.rugged:
+            # The old summit failed, and the samples were only to find a foothold.
+            self.first_value, self.rugged = self.value, None
         elif outcome is Outcome.FLAT or self.radius < FINEST:
             self.radius = self.gap = 0.0
             if cube.coarsest_cell and self.neighbours_below:

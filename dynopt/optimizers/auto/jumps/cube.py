@@ -3,6 +3,10 @@
 import math
 from collections.abc import Sequence
 from operator import mul
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from dynopt.optimizers.contract import Domain, Point
 
@@ -14,6 +18,14 @@ def dot(a: Sequence[float], b: Sequence[float]) -> float:
 
 def along(origin: Sequence[float], direction: Sequence[float], length: float) -> list[float]:
     return [x + length * u for x, u in zip(origin, direction)]  # noqa: B905 (strict is slow)
+
+
+def distances(rows: NDArray[Any], others: NDArray[Any]) -> NDArray[Any]:
+    """From each row to each of the others; good to about 1e-7."""
+    squares = (
+        (rows * rows).sum(axis=1)[:, None] - 2 * rows @ others.T + (others * others).sum(axis=1)
+    )
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
 
 
 def distance_to_wall(origin: Point, direction: Sequence[float]) -> float:
@@ -42,6 +54,12 @@ class Cube:
         return tuple(
             min(1.0, cell * min(round(x / cell), last)) if cell else x
             for x, cell, last in zip(coordinates, self.cells, self._last_cells, strict=True)
+        )
+
+    def place_rows(self, rows: NDArray[Any]) -> list[Point]:
+        inside = np.minimum(np.maximum(rows, 0.0), 1.0).tolist()
+        return (
+            [self.place(row) for row in inside] if self.coarsest_cell else list(map(tuple, inside))
         )
 
     def stops(self, origin: Point, target: Point) -> int:

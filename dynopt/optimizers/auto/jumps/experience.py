@@ -18,8 +18,9 @@ class Experience:
     """How far a summit moves at a change."""
     spread: float = 0.0
     """The standard deviation of a hill's change in height; 0 until one has been seen."""
-    smoothness: float = 0.75
+    smoothness: float = 1.0
     """The running share of slopes that held a little further on."""
+    tests: int = 0
     sharpness: float = 1.0
     """The running shape of summits along a line: 1 for a kink, 0 for a parabola."""
     leftover: float = 0.1
@@ -35,11 +36,15 @@ class Experience:
 
     @property
     def smooth(self) -> bool:
-        return self.smoothness > 0.5
+        return self.smoothness > 0.6
 
     def grain(self, value: float) -> float:
         """The least change of this value that can be seen."""
         return max(math.ulp(value), self.least_difference if self.tied else 0.0)
+
+    def note_test(self, held: bool) -> None:
+        self.tests += 1
+        self.smoothness += (held - self.smoothness) / min(self.tests + 1, 20)
 
     def note_differences(self, differences: list[float]) -> None:
         if 0 in differences:

@@ -26,6 +26,20 @@ class Memory:
     """How many hills have yet to be measured again."""
     last_number: int = 0
 
+    def get(self, number: int) -> Climber | None:
+        return self.scouts.get(number) or self.hills.get(number)
+
+    def everyone(self) -> list[Climber]:
+        return [*self.hills.values(), *self.scouts.values()]
+
+    def known(self) -> list[Hill]:
+        seen = [hill if hill.value > WORST else hill.last for hill in self.hills.values()]
+        hills = [Hill(hill.point, hill.value, hill.radius) for hill in seen if hill]
+        return sorted(hills, key=lambda hill: -hill.value)
+
+    def adopt(self, hill: Hill) -> None:
+        self.add(Climber(hill.point, WORST, hill.radius, task=Task.REMEASURE, last=hill))
+
     def add(self, climber: Climber) -> Climber:
         self.last_number += 1
         climber.number = self.last_number
@@ -37,7 +51,7 @@ class Memory:
 
     def promote(self, scout: Climber) -> None:
         del self.scouts[scout.number]
-        scout.scout = False
+        scout.scout = scout.optional = False
         self._remember(scout)
 
     def drop(self, climber: Climber) -> None:
@@ -64,7 +78,7 @@ class Memory:
                     return True
             elif not climber.scout and dist(point, other.point) < max(other.radius, same):
                 if other.last and not climber.last:
-                    climber.last, climber.rise = other.last, other.rise
+                    climber.last, climber.steepness = other.last, other.steepness
                 self.drop(other)
         return False
 
@@ -78,6 +92,7 @@ class Memory:
             if climber.value > WORST:
                 climber.last = Hill(climber.point, climber.value, climber.radius, climber.gap)
             climber.value = climber.first_value = WORST
+            climber.flank = 0.0
             climber.radius = min(1, math.hypot(climber.radius, experience.shift * _FRESH))
             climber.restart(0, Task.REMEASURE)
             self.add(climber)
@@ -95,9 +110,9 @@ class Memory:
         for hill in sorted(self.hills.values(), key=_height, reverse=True):
             if hill.last is None or hill.value == WORST:
                 continue
-            if hill.radius < settled and hill.first_value > WORST:
-                rise = hill.height - hill.first_value
-                hill.rise = (hill.rise + rise) / 2 if hill.rise else rise
+            if hill.first_value > WORST and hill.first_radius not in (0, hill.radius):
+                steepness = (hill.height - hill.first_value) / hill.first_radius
+                hill.steepness = (hill.steepness + steepness) / 2 if hill.steepness else steepness
             height_changes.append(abs(hill.height - hill.last.value - hill.last.gap))
             move = math.dist(hill.point, hill.last.point)
             if max(hill.radius, hill.last.radius) < max(settled, move / 2):

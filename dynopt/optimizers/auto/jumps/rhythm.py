@@ -34,19 +34,20 @@ class Rhythm:
         overdue = now - self.closes > 2 * (self.closes - self.began[0])
         return now + (_UNKNOWN if overdue else _IRREGULAR)
 
+    def imminent(self, now: int) -> bool:
+        return self.interval == 1 and self.opens <= now <= self.closes + 1
+
     def note_change(self, after: int, by: int, learn: bool) -> None:
         """A change came after one time and by another."""
         self.gaps.append((after + 1 - self.began[1], by - self.began[0]))
         del self.gaps[:-_GAPS_KEPT]
         self.began = (after + 1, by)
         least, most = zip(*self.gaps, strict=True)
-        if not learn:
+        if not learn or len(self.gaps) < 2:
             self.opens, self.closes, self.interval = 0, by + max(most), _IRREGULAR
         elif max(least) <= min(most):
             # One period explains them all.
-            self.opens, self.closes = after + 1 + max(least), by + min(most)
-            self.interval = 1
-            self.opens -= 1
+            self.opens, self.closes, self.interval = after + max(least), by + min(most), 1
         else:
             margin = (max(least) - min(most)) // 2
             self.opens, self.closes = after + min(least) - margin, by + max(most) + margin

@@ -15,10 +15,9 @@ from dynopt.optimizers.contract import WORST, Point
 from dynopt.plain import Array
 
 _PAIRS = 0
-_DAMP = 1.0
-_ANNEAL = 0.0
-_CENTRE = 1
-_GAP = 0.5
+_DAMP = 0.7
+_ANNEAL = 0.04
+_GAP = 0.25
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,10 @@ def _rates(dimension: int) -> _Rates:
     pairs = round(1.7 + 2 * math.log(dimension)) + _PAIRS
     weights = np.maximum(0, math.log(pairs + 0.5) - np.log(np.arange(1, 2 * pairs + 1)))
     weights /= weights.sum()
-    mass = 1 / float(weights @ weights)
-    rate = (mass + 2) / (dimension + mass + 3)
+    square = float(weights @ weights)
+    rate = (1 / square + 2) / (dimension + 1 / square + 3)
+    # By chance both points of a pair are often chosen, and then they cancel.
+    mass = 1 / (square - (1 - square) / (2 * pairs - 1))
     return _Rates(pairs, weights, rate, math.sqrt(rate * (2 - rate) * mass), (1 + rate) * _DAMP)
 
 
@@ -47,8 +48,8 @@ class RuggedStep:
     mean: Array
     path: Array
     """The recent moves of the mean. The radius grows if they line up, and shrinks if they cancel."""
-    offsets: Array
-    """Of the samples that are out, in units of the step size."""
+    pattern: int = 0
+    """Of the samples that are out."""
     path_variance: float = 0.0
     """What chance alone would give a coordinate of the path; below 1 while the path is young."""
     centring: bool = False
@@ -56,17 +57,16 @@ class RuggedStep:
 
     @classmethod
     def at(cls, point: Point) -> "RuggedStep":
-        return cls(np.array(point), np.zeros(len(point)), np.zeros(0))
+        return cls(np.array(point), np.zeros(len(point)))
 
     def propose(self, hill: Hill, experience: Experience, cube: Cube) -> list[Point]:
         if self.centring:
             return [cube.place(self.mean.tolist())]
         dimension = cube.dimension
-        half = _orthogonal(experience.rng.standard_normal((_rates(dimension).pairs, dimension)))
-        self.offsets = np.concatenate((half, -half))
-        samples = self.mean + hill.radius / math.sqrt(dimension) * self.offsets
-        rows = np.minimum(np.maximum(samples, 0.0), 1.0).tolist()
-        return list(map(cube.place if cube.coarsest_cell else tuple, rows))
+        patterns = _patterns(dimension)
+        self.pattern = int(experience.rng.random() * len(patterns))
+        samples = self.mean + hill.radius / math.sqrt(dimension) * patterns[self.pattern]
+        return cube.place_rows(samples)
 
     def absorb(
         self, hill: Hill, points: list[Point], values: list[float], experience: Experience
@@ -86,17 +86,17 @@ class RuggedStep:
         if len(good) < rates.pairs:
             weights = np.where(np.arange(len(values)) < len(good), weights, 0)
             weights /= weights.sum()
-        move = weights @ self.offsets.take(ranks, axis=0)
+        move = weights.dot(_patterns(dimension)[self.pattern].take(ranks, axis=0))
         mean = self.mean + hill.radius / math.sqrt(dimension) * move
         self.mean = np.minimum(np.maximum(mean, 0.0), 1.0)
         keep = 1 - rates.path_rate
         self.path = keep * self.path + rates.path_gain * move
         self.path_variance = keep * keep * self.path_variance + 1 - keep * keep
         by_chance = math.sqrt(self.path_variance * (dimension - 0.5))
-        excess = math.sqrt(self.path @ self.path) / by_chance - 1
+        excess = math.sqrt(self.path.dot(self.path)) / by_chance - 1
         hill.radius *= math.exp(rates.path_rate / rates.damping * min(excess, 1) - _ANNEAL)
         hill.radius = min(hill.radius, math.sqrt(dimension) / 3)
-        hill.gap = (good[0] - good[len(good) // 2]) * _GAP
+        hill.gap = (good[0] - good[len(good) // 2]) * _GAP * math.sqrt(dimension)
         self.centring = True
         return Outcome.BUSY
 
@@ -109,10 +109,16 @@ class RuggedStep:
         return Outcome.STEPPED
 
 
-def _orthogonal(rows: NDArray[Any]) -> NDArray[Any]:
-    """Turn rows at right angles to each other, as many as can be, and keep their lengths."""
-    count = min(rows.shape)
-    block = rows[:count]
-    directions = np.linalg.qr(block.T)[0].T
-    block[:] = directions * np.sqrt((block * block).sum(axis=1))[:, None]
-    return rows
+@functools.lru_cache(maxsize=8)
+def _patterns(dimension: int) -> NDArray[Any]:
+    """Sets of normal offsets, in mirrored pairs and as far as can be at right angles.
+
+    Drawing from a stock is several times faster than a QR decomposition for each generation.
+    """
+    pairs = _rates(dimension).pairs
+    count = max(128, min(1024, 200_000 // (pairs * dimension)))
+    offsets = np.random.default_rng(dimension).standard_normal((count, pairs, dimension))
+    block = offsets[:, :dimension]
+    directions = np.linalg.qr(block.transpose(0, 2, 1))[0].transpose(0, 2, 1)
+    block[:] = directions * np.linalg.norm(block, axis=2, keepdims=True)
+    return np.concatenate((offsets, -offsets), axis=1)

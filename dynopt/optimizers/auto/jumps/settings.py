@@ -14,6 +14,7 @@ class Mechanism(StrEnum):
     HOPE = "hope"
     UPKEEP = "upkeep"
     SCOUT_SHARE = "scout_share"
+    SURVEY = "survey"
     RHYTHM = "rhythm"
 
 

@@ -16,7 +16,7 @@ _SPACING = 1e-3
 """Of the probes, as a share of the radius."""
 _GRAINS = 100
 """A probe should change the value by this many times what can be seen."""
-_TEST_SPACINGS = 10
+_TEST_SPACINGS = 25
 _LEAST_LEFTOVER = 0.02
 _MOST_MISSES = 2
 
@@ -92,20 +92,24 @@ class SmoothStep:
     def _hear_probes(
         self, hill: Hill, points: list[Point], values: list[float], experience: Experience
     ) -> Outcome:
-        if WORST in values:
-            return Outcome.STUCK
         origin, level = self.origin, self.origin_value
-        rises = [value - level for value in values]
+        rises = [value - level for value in values if value > WORST]
+        if not rises:
+            return Outcome.STUCK
         experience.note_differences(rises)
         if not any(rises):
             return self._widen(hill)
         gradient = [0.0] * len(origin)
-        for axis, point, rise in zip(self.axes, points, rises):  # noqa: B905
-            x = origin[axis]
-            pressing = x == 0 if rise < 0 and point[axis] > x else x == 1 and rise < 0
+        for axis, point, value in zip(self.axes, points, values):  # noqa: B905
+            x, rise = origin[axis], value - level
+            pressing = rise == WORST or (rise < 0 and x in (0, 1))
             if point[axis] != x and not pressing:
                 gradient[axis] = rise / (point[axis] - x)
         size = math.hypot(*gradient)
+        if WORST in values:
+            self.testing = False
+            if not size:
+                return Outcome.STUCK
         if not size:
             hill.radius, hill.gap = hill.radius * _SPACING, 0.0
             self.slope = 0.0
@@ -156,11 +160,11 @@ class SmoothStep:
     def _hear_test(self, point: Point, gain: float, experience: Experience) -> Outcome:
         self.testing, self.phase = False, Phase.LINE
         length = dot(self.direction, list(map(sub, point, self.origin)))
-        if gain == WORST:
+        if gain == WORST or length <= 0:
             return Outcome.BUSY
-        held = abs(gain - length) < 0.1 * length
-        experience.smoothness += 0.15 * (held - experience.smoothness)
-        return Outcome.BUSY if held else Outcome.ROUGH
+        held = gain > length / 2
+        experience.note_test(held)
+        return Outcome.BUSY if held and experience.smooth else Outcome.ROUGH
 
     def _finish(self, hill: Hill, experience: Experience) -> Outcome:
         self.phase, line = Phase.GRADIENT, self.line
@@ -168,7 +172,13 @@ class SmoothStep:
         if self.exact_gain:
             experience.leftover += 0.1 * (min(1, gain / self.exact_gain) - experience.leftover)
         self.exact_gain = gain if line.exact else 0.0
-        if move <= 2 * self.spacing:
+        if any(trial[1] == WORST for trial in line.trials):
+            # Only samples on all sides find the way along the edge of a forbidden region.
+            self.misses += 1
+            if self.misses >= _MOST_MISSES:
+                return Outcome.STUCK
+            hill.radius, hill.gap = max(move, hill.radius / 2), max(gain, hill.gap)
+        elif move <= 2 * self.spacing:
             self.misses += 1
             if self.misses >= _MOST_MISSES:
                 return Outcome.STUCK

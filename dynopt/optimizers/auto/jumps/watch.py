@@ -1,5 +1,6 @@
 """The watch for changes: it repeats points, and tells a change from a wrong reading or noise."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -31,6 +32,8 @@ class Check:
     time: int
     successor: Sample | None
     """The best point when the check was asked. If it passes, that one is of this epoch too."""
+    spare: Sample | None
+    """The latest point at that time."""
 
 
 @dataclass(slots=True)
@@ -39,6 +42,8 @@ class Watch:
     """What the next check repeats."""
     anchor: Sample | None = None
     """The latest target that has had its value twice."""
+    spare: Sample | None = None
+    """Another point from before the last check that passed, in case the others fail."""
     confirmed: list[int] = field(default_factory=list)
     """The hashes of all such points, lately."""
     doubted: Sample | None = None
@@ -62,7 +67,7 @@ class Watch:
         """Begin an epoch."""
         self.target = self.anchor = sample
         self.confirmed = [hash(sample.point)] if sample else []
-        self.doubted = self.correction = None
+        self.doubted = self.correction = self.spare = None
         self.passed_at = time
 
     def hear(self, check: Check, value: float, patient: bool) -> Verdict:
@@ -81,14 +86,24 @@ class Watch:
         self.doubted, self.repeats = sample, [value]
         return Verdict.NONE
 
-    def give_up(self, point: Point) -> None:
+    def give_up(self, point: Point, out: Iterable[Check]) -> None:
         """A point could not be measured, so it is never asked for again."""
-        if self.doubted and self.doubted.point == point:
-            self.doubted = None
-        if self.anchor and self.anchor.point == point:
-            self.anchor = self.correction = None
-        if self.target and self.target.point == point:
-            self.target = self.anchor
+
+        def other(sample: Sample | None) -> Sample | None:
+            return None if sample and sample.point == point else sample
+
+        self.doubted, self.spare, self.anchor = map(other, (self.doubted, self.spare, self.anchor))
+        self.target = other(self.target) or self.anchor or self.spare
+        if not self.anchor:
+            self.correction = None
+        for check in out:
+            check.successor, check.spare = other(check.successor), other(check.spare)
+
+    def take_correction(self) -> tuple[Sample, float]:
+        assert self.correction
+        correction, self.correction = self.correction, None
+        self.target, self.spare = self.anchor, None
+        return correction
 
     def _pass(self, check: Check) -> Verdict:
         self.strikes *= _FORGIVENESS
@@ -100,6 +115,7 @@ class Watch:
             del self.confirmed[:-_CONFIRMED_KEPT]
         if check.successor:
             self.anchor, self.target = sample, check.successor
+            self.spare = check.spare or self.spare
             self.passed_at = max(self.passed_at, check.time)
         return Verdict.PASSED
 
