@@ -148,9 +148,18 @@ class Session:
         worker: str = "",
     ) -> tuple[list[Event], Candidate | None]:
         """`tell`, then the next candidate; None only if other results are needed first."""
+        result = Result(id, value, applied, feasible, at)
+        events, candidates = self.tell_and_ask_many([result], 1, worker=worker)
+        return events, candidates[0] if candidates else None
+
+    def tell_and_ask_many(
+        self, results: ResultsLike, n: int, *, worker: str = ""
+    ) -> tuple[list[Event], list[Candidate]]:
+        """`tell_many`, then `ask_many`."""
+        # Checked first, so that a refused ask leaves the results untold.
+        checks.whole(n, "n", MAX_BATCH)
         checks.text(worker, "worker", MAX_NAME_LENGTH)
-        events = self.tell(id, value, applied=applied, feasible=feasible, at=at)
-        return events, next(iter(self.ask_many(1, worker=worker)), None)
+        return self.tell_many(results), self.ask_many(n, worker=worker)
 
     def fail(self, id: int, reason: str = "") -> list[Event]:
         """Report that no value could be had. The candidate is not handed out again."""

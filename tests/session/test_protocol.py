@@ -168,6 +168,7 @@ REFUSED = {
     "no pair": (lambda s: s.tell_many([1.0]), "results[0]"),
     "endless": (lambda s: s.tell_many(iter(lambda: (1, 1.0), None)), "results"),
     "count": (lambda s: s.ask_many(-1), "n"),
+    "next count": (lambda s: s.tell_and_ask_many([(1, 1.0)], -1), "n"),
     "too many": (lambda s: s.ask_many(MAX_BATCH + 1), "n"),
     "missing": (lambda s: s.observe_many([({"x": 1, "y": 1}, 1), ({"x": 1}, 1)]), "params.y"),
     "after": (lambda s: s.events(-1), "after"),
