@@ -24,6 +24,7 @@ POLICY = [
     "default-src 'none'",
     "script-src 'self'",
     # Plotly adds an empty style element, and fills it by script. This is the hash of nothing.
+    # Its style for maps, which the page does not draw, stays refused.
     "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='",
     "img-src 'self'",
     "connect-src 'self'",

@@ -38,7 +38,7 @@ class MadeUp:
         return [self._measurement(n) for n in self._page(after, limit)]
 
     def events(self, name, after, limit):
-        kinds = {n: EventKind.CHANGE_DETECTED for n in self.changes}
+        kinds = dict.fromkeys(self.changes, EventKind.CHANGE_DETECTED)
         return [Event(n, 0, kinds.get(n, EventKind.CHECK_PASSED)) for n in self._page(after, limit)]
 
     def _page(self, after, limit):

@@ -50,6 +50,7 @@ function offerParameters(total) {
 export function chartsView(name, wake) {
   let shown = {};
   let drawn;
+  let resets = 0;
   let dragging = false;
   let paths = [];
 
@@ -58,7 +59,11 @@ export function chartsView(name, wake) {
     byId("window").value = window.first ? "zoom" : String(window.latest ?? 0);
     wake();
   }
-  byId("window").onchange = ({ target }) => show({ latest: Number(target.value) });
+  function reset(latest) {
+    resets++;
+    show({ latest });
+  }
+  byId("window").onchange = ({ target }) => reset(Number(target.value));
   byId("axis").onchange = byId("first-parameter").onchange = wake;
   byId("view").onpointerdown = ({ target }) => (dragging = Boolean(target.closest(".js-plotly-plot")));
   document.onpointerup = document.onpointercancel = () => (dragging = false);
@@ -67,10 +72,7 @@ export function chartsView(name, wake) {
     const fresh = !node.data;
     await Plotly.react(node, data, layout, CONFIG);
     if (!fresh) return;
-    node.on("plotly_doubleclick", () => {
-      drawn.resets++;
-      show({ latest: shown.latest });
-    });
+    node.on("plotly_doubleclick", () => reset(shown.latest));
     node.on("plotly_relayout", (change) => {
       const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
       if (range.includes(undefined)) return;
@@ -90,15 +92,16 @@ export function chartsView(name, wake) {
       if (!byId("first-parameter").length) offerParameters(space.length);
       const [axis, first_parameter] = [byId("axis").value, Number(byId("first-parameter").value)];
       const query = shown.first ? { first: shown.first, last: shown.last } : { latest: shown.latest ?? 0 };
-      const resets = drawn?.resets ?? 0;
       const state = JSON.stringify([query, axis, first_parameter, resets, last_measurement, last_event]);
       if (state === drawn?.state && !drawn.charts.unread) return false;
       const charts = await get("charts", { name, first_parameter, ...query });
       // A redraw would take the zoom box out of the reader's hand.
       if (dragging) return false;
       if (first_parameter !== drawn?.first_parameter) layOutPaths(charts.parameters);
-      drawn = { state, charts, axis, first_parameter, resets: drawn?.resets ?? 0 };
-      const frame = { axis, range: extent(charts, axis), revision: `${axis} ${resets} ${Boolean(shown.first)}` };
+      drawn = { state, charts, axis, first_parameter };
+      // While this stays the same, Plotly keeps the reader's vertical zoom and hidden series.
+      const revision = `${axis} ${resets}`;
+      const frame = { axis, range: extent(charts, axis), revision, empty: charts.last < charts.first };
       await plot(byId("values"), valuesFigure(charts, frame));
       for (const [index, path] of charts.parameters.entries()) {
         const parameter = space[first_parameter + index];

@@ -9,9 +9,13 @@ const colour = (name) => getComputedStyle(document.documentElement).getPropertyV
 /** Where points lie along the horizontal axis, which is "sequence" or "time". */
 export const along = (points, axis) => (axis === "time" ? points.time.map((time) => 1000 * time) : points.sequence);
 
+/** Plotly would shift a number into the reader's time zone. */
+const placed = (xs, axis) => (axis === "time" ? xs.map((x) => new Date(x).toISOString().slice(0, -1)) : [...xs]);
+
 function trace(points, axis, label, style) {
   const hovertemplate = `${label}<br>measurement %{customdata:,}<extra></extra>`;
-  return { x: along(points, axis), y: points.value, customdata: points.sequence, hovertemplate, ...style };
+  const x = placed(along(points, axis), axis);
+  return { x, y: points.value, customdata: points.sequence, hovertemplate, ...style };
 }
 
 /** Lines across the figure or, where so many would hide it, ticks along its top. */
@@ -19,7 +23,7 @@ function changes(points, axis) {
   const bottom = points.value.length > MOST_CHANGE_LINES ? 0.98 : 0;
   return {
     name: "change",
-    x: along(points, axis).flatMap((x) => [x, x, null]),
+    x: placed(along(points, axis), axis).flatMap((x) => [x, x, null]),
     y: points.value.flatMap(() => [bottom, 1, null]),
     yaxis: "y2",
     mode: "lines",
@@ -28,21 +32,23 @@ function changes(points, axis) {
   };
 }
 
-function layout({ axis, range, revision }, yaxis, top) {
-  const grid = { gridcolor: colour("line"), zeroline: false, exponentformat: "e" };
-  const numbers = axis === "time" ? { type: "date" } : { type: "linear", tickformat: ",~f" };
+function layout({ axis, range, revision, empty }, yaxis, top) {
+  const grid = { gridcolor: colour("line"), zeroline: false, exponentformat: "e", visible: !empty };
+  const dtick = range[1] - range[0] < 12 ? 1 : null;
+  const numbers = axis === "time" ? { type: "date" } : { type: "linear", tickformat: ",d", dtick };
   return {
     margin: { l: 60, r: 12, t: top, b: axis === "time" ? 36 : 24 },
     font: { family: "system-ui, sans-serif", size: 11, color: colour("faint") },
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
-    xaxis: { ...grid, ...numbers, range: [...range], showgrid: false, linecolor: colour("line") },
-    yaxis: { ...grid, ...yaxis },
+    xaxis: { ...grid, ...numbers, range: placed(range, axis), showgrid: false, linecolor: colour("line") },
+    yaxis: { ...grid, ticklabelstandoff: 4, ...yaxis },
     // Marks that have no value hang on this axis.
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemsizing: "constant", font: { size: 12 } },
     showlegend: top > 10,
     hovermode: "closest",
+    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("faint"), font: { color: colour("text") } },
     uirevision: revision,
   };
 }
@@ -73,9 +79,9 @@ export function pathFigure(path, charts, frame, { log, low, high }, recommended)
       mode: path.sample.value.length < 60 ? "lines+markers" : "lines",
       line: { color: colour("search"), width: 1 },
     }),
-    { x: frame.range, y: [recommended, recommended], mode: "lines", line: dashed, hoverinfo: "skip" },
+    { x: placed(frame.range, frame.axis), y: [recommended, recommended], mode: "lines", line: dashed, hoverinfo: "skip" },
     changes(charts.changes, frame.axis),
   ];
-  const yaxis = { type: log && low < high ? "log" : "linear", nticks: 4, fixedrange: true };
+  const yaxis = { type: log && low < high ? "log" : "linear", nticks: 5, fixedrange: true };
   return { data, layout: layout(frame, yaxis, 4) };
 }
