@@ -13,5 +13,6 @@ MAX_CALLS_PER_SESSION = 256
 MAX_SHORT_CALLS = 2_048
 """Calls in progress, apart from streams and waiting asks."""
 DEFAULT_MAX_STREAMS = 1_000
-DEFAULT_MAX_LOADED = 256
+DEFAULT_MAX_LOADED = 200
+"""A small session takes up to 2 MB once its window of recent tells is full."""
 DEFAULT_IDLE_SECONDS = 600.0

@@ -166,6 +166,8 @@ class SessionCalls:
             page = yield from self._call(
                 "GetSession", pending_after=pending[-1].id if pending else 0
             )
+            if page.session.error:
+                raise FormatError(page.session.error, "session")
             pending += [wire.read_candidate(each, self._names) for each in page.pending]
             if not page.more_pending:
                 return pending

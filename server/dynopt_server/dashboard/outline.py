@@ -72,4 +72,4 @@ def _lot(sequences: Floats) -> Floats:
     """A fixed draw for each measurement. Every n-th one would beat with a swarm's own period."""
     mixed = sequences.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    return (mixed >> np.uint64(11)).astype(np.float64)
+    return np.asarray(mixed >> np.uint64(11), dtype=np.float64)

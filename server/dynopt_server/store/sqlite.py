@@ -58,6 +58,9 @@ class SqliteStore(Store):
             raise self._failed(error) from error
 
     def _write(self, *statements: Statement) -> None:
+        # What goes into a file that has been deleted would be lost at the next start.
+        if self.failure:
+            self._ping()
         try:
             self._group.write(statements)
         except sqlite3.Error as error:

@@ -1,5 +1,6 @@
 """The user's program: started for each candidate, or kept alive on lines of JSON."""
 
+import errno
 import json
 import math
 import re
@@ -95,7 +96,14 @@ class Worker:
             environment = {"DYNOPT_WORKER": str(self._number), "PYTHONUNBUFFERED": "1"}
             if not self._program.keep_alive:
                 environment["DYNOPT_ID"] = str(candidate.id)
-            self._process = Process(self._program.arguments(candidate), environment)
+            try:
+                self._process = Process(self._program.arguments(candidate), environment)
+            except OSError as error:
+                # This is no fault of the point, so it ends the run and fails no candidate.
+                advice = "; if it is a script, check its first line (#!) and its line ends"
+                unfit = error.errno in (errno.ENOENT, errno.ENOEXEC)
+                message = f"cannot be started: {error.strerror}{advice if unfit else ''}"
+                raise InvalidArgumentError(message, self._program.command[0]) from error
         return self._process
 
     def _answer(self, process: Process, candidate: Candidate) -> str:

@@ -14,6 +14,8 @@ export async function get(what, query) {
     throw new Error("The server does not answer. The page goes on trying.");
   });
   if (response.ok) return response.json();
-  const { error } = await response.json().catch(() => ({ error: `HTTP status ${response.status}` }));
+  const { error } = await response
+    .json()
+    .catch(() => ({ error: `HTTP status ${response.status}` }));
   throw Object.assign(new Error(error), { status: response.status });
 }

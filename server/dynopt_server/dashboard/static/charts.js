@@ -10,7 +10,9 @@ const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubl
 /** Every point of the values, as its place on the axis and its sequence number, in order. */
 function places(charts, axis) {
   return Object.values(charts.values)
-    .flatMap((points) => along(points, axis).map((x, index) => ({ x, sequence: points.sequence[index] })))
+    .flatMap((points) =>
+      along(points, axis).map((x, index) => ({ x, sequence: points.sequence[index] })),
+    )
     .sort((one, other) => one.sequence - other.sequence);
 }
 
@@ -24,7 +26,8 @@ function extent(charts, axis) {
 
 /** The measurements that cover a range of the axis. */
 function stretch(charts, axis, [low, high]) {
-  if (axis === "sequence") return { first: Math.max(Math.floor(low), 1), last: Math.max(Math.ceil(high), 1) };
+  if (axis === "sequence")
+    return { first: Math.max(Math.floor(low), 1), last: Math.max(Math.ceil(high), 1) };
   const all = places(charts, axis);
   return {
     first: all.findLast(({ x }) => x <= low)?.sequence ?? charts.first,
@@ -34,15 +37,19 @@ function stretch(charts, axis, [low, high]) {
 
 function note({ first, last, unread, width }) {
   if (last < first) return "No measurements.";
-  if (unread) return `Reading the history: ${Math.floor(100 - (100 * unread) / (last - first + 1))}%`;
-  const thinned = width > 1 ? `The lowest, the highest and one more of every ${count(width)}. ` : "";
+  if (unread)
+    return `Reading the history: ${Math.floor(100 - (100 * unread) / (last - first + 1))}%`;
+  const thinned =
+    width > 1 ? `The lowest, the highest and one more of every ${count(width)}. ` : "";
   return `${thinned}Drag to zoom, double-click to go back.`;
 }
 
 function offerParameters(total) {
   const select = byId("first-parameter");
   for (let first = 0; first < total; first += PARAMETERS_SHOWN) {
-    select.add(new Option(`${first + 1} to ${Math.min(first + PARAMETERS_SHOWN, total)} of ${total}`, first));
+    select.add(
+      new Option(`${first + 1} to ${Math.min(first + PARAMETERS_SHOWN, total)} of ${total}`, first),
+    );
   }
   select.hidden = total <= PARAMETERS_SHOWN;
 }
@@ -65,7 +72,8 @@ export function chartsView(name, wake) {
   }
   byId("window").onchange = ({ target }) => reset(Number(target.value));
   byId("axis").onchange = byId("first-parameter").onchange = wake;
-  byId("view").onpointerdown = ({ target }) => (dragging = Boolean(target.closest(".js-plotly-plot")));
+  byId("view").onpointerdown = ({ target }) =>
+    (dragging = Boolean(target.closest(".js-plotly-plot")));
   document.onpointerup = document.onpointercancel = () => (dragging = false);
 
   async function plot(node, { data, layout }) {
@@ -76,7 +84,9 @@ export function chartsView(name, wake) {
     node.on("plotly_relayout", (change) => {
       const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
       if (range.includes(undefined)) return;
-      const numbers = range.map((x) => (typeof x === "string" ? Date.parse(`${x.replace(" ", "T")}Z`) : x));
+      const numbers = range.map((x) =>
+        typeof x === "string" ? Date.parse(`${x.replace(" ", "T")}Z`) : x,
+      );
       show({ ...stretch(drawn.charts, drawn.axis, numbers), latest: shown.latest });
     });
   }
@@ -84,15 +94,26 @@ export function chartsView(name, wake) {
   function layOutPaths(parameters) {
     for (const node of paths) Plotly.purge(node);
     paths = parameters.map(() => element("div", "path"));
-    byId("paths").replaceChildren(...parameters.flatMap(({ name }, i) => [element("h3", "", name), paths[i]]));
+    byId("paths").replaceChildren(
+      ...parameters.flatMap(({ name }, i) => [element("h3", "", name), paths[i]]),
+    );
   }
 
   return {
     async refresh({ space, best, last_measurement, last_event }) {
       if (!byId("first-parameter").length) offerParameters(space.length);
       const [axis, first_parameter] = [byId("axis").value, Number(byId("first-parameter").value)];
-      const query = shown.first ? { first: shown.first, last: shown.last } : { latest: shown.latest ?? 0 };
-      const state = JSON.stringify([query, axis, first_parameter, resets, last_measurement, last_event]);
+      const query = shown.first
+        ? { first: shown.first, last: shown.last }
+        : { latest: shown.latest ?? 0 };
+      const state = JSON.stringify([
+        query,
+        axis,
+        first_parameter,
+        resets,
+        last_measurement,
+        last_event,
+      ]);
       if (state === drawn?.state && !drawn.charts.unread) return false;
       const charts = await get("charts", { name, first_parameter, ...query });
       // A redraw would take the zoom box out of the reader's hand.
@@ -101,11 +122,19 @@ export function chartsView(name, wake) {
       drawn = { state, charts, axis, first_parameter };
       // While this stays the same, Plotly keeps the reader's vertical zoom and hidden series.
       const revision = `${axis} ${resets}`;
-      const frame = { axis, range: extent(charts, axis), revision, empty: charts.last < charts.first };
+      const frame = {
+        axis,
+        range: extent(charts, axis),
+        revision,
+        empty: charts.last < charts.first,
+      };
       await plot(byId("values"), valuesFigure(charts, frame));
       for (const [index, path] of charts.parameters.entries()) {
         const parameter = space[first_parameter + index];
-        await plot(paths[index], pathFigure(path, charts, frame, parameter, best?.params[path.name]));
+        await plot(
+          paths[index],
+          pathFigure(path, charts, frame, parameter, best?.params[path.name]),
+        );
       }
       byId("chart-note").textContent = note(charts);
       return charts.unread > 0;

@@ -4,7 +4,11 @@ import { get } from "./api.js";
 import { byId, count, element, fill, number } from "./text.js";
 
 const SHOWN = 50;
-const SOURCES = { check: "found by a check", signal: "signalled by a client", model: "found by the model" };
+const SOURCES = {
+  check: "found by a check",
+  signal: "signalled by a client",
+  model: "found by the model",
+};
 
 function item(event) {
   const details = [
@@ -51,7 +55,10 @@ export function eventsView(name, wake) {
       const last = log.end ?? session.last_event;
       if (last > log.seen) await read(log, last);
       const none = log.rest ? `None from ${count(log.rest + 1)} to ${count(log.seen)}.` : "None.";
-      fill(byId("events"), ...(log.events.length ? log.events.map(item) : [element("li", "note", none)]));
+      fill(
+        byId("events"),
+        ...(log.events.length ? log.events.map(item) : [element("li", "note", none)]),
+      );
       byId("older").hidden = !log.rest;
       byId("latest").hidden = log.end === undefined;
     },

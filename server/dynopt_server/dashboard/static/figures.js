@@ -2,15 +2,24 @@
 // given none of the users': parameters are named by headings outside it.
 
 const MOST_CHANGE_LINES = 40;
-const SYMBOLS = { detect: "diamond", reevaluate: "square", observed: "star", infeasible: "circle-open", failed: "x" };
+const SYMBOLS = {
+  detect: "diamond",
+  reevaluate: "square",
+  observed: "star",
+  infeasible: "circle-open",
+  failed: "x",
+};
 
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 /** Where points lie along the horizontal axis, which is "sequence" or "time". */
-export const along = (points, axis) => (axis === "time" ? points.time.map((time) => 1000 * time) : points.sequence);
+export const along = (points, axis) =>
+  axis === "time" ? points.time.map((time) => 1000 * time) : points.sequence;
 
 /** Plotly would shift a number into the reader's time zone. */
-const placed = (xs, axis) => (axis === "time" ? xs.map((x) => new Date(x).toISOString().slice(0, -1)) : [...xs]);
+const placed = (xs, axis) =>
+  axis === "time" ? xs.map((x) => new Date(x).toISOString().slice(0, -1)) : [...xs];
 
 function trace(points, axis, label, style) {
   const hovertemplate = `${label}<br>measurement %{customdata:,}<extra></extra>`;
@@ -41,14 +50,31 @@ function layout({ axis, range, revision, empty }, yaxis, top) {
     font: { family: "system-ui, sans-serif", size: 11, color: colour("faint") },
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
-    xaxis: { ...grid, ...numbers, range: placed(range, axis), showgrid: false, linecolor: colour("line") },
+    xaxis: {
+      ...grid,
+      ...numbers,
+      range: placed(range, axis),
+      showgrid: false,
+      linecolor: colour("line"),
+    },
     yaxis: { ...grid, ticklabelstandoff: 4, ...yaxis },
     // Marks that have no value hang on this axis.
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemsizing: "constant", font: { size: 12 } },
+    legend: {
+      orientation: "h",
+      x: 0,
+      y: 1,
+      yanchor: "bottom",
+      itemsizing: "constant",
+      font: { size: 12 },
+    },
     showlegend: top > 10,
     hovermode: "closest",
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("faint"), font: { color: colour("text") } },
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("faint"),
+      font: { color: colour("text") },
+    },
     uirevision: revision,
   };
 }
@@ -66,7 +92,8 @@ export function valuesFigure(charts, frame) {
 }
 
 export function pathFigure(path, charts, frame, { log, low, high }, recommended) {
-  const line = (points, label, style) => trace(points, frame.axis, `${label}%{y:.6~g}`, { mode: "lines", ...style });
+  const line = (points, label, style) =>
+    trace(points, frame.axis, `${label}%{y:.6~g}`, { mode: "lines", ...style });
   const edge = { line: { width: 0, color: colour("search") } };
   const band = [
     line(path.lowest, "lowest: ", edge),
@@ -79,7 +106,13 @@ export function pathFigure(path, charts, frame, { log, low, high }, recommended)
       mode: path.sample.value.length < 60 ? "lines+markers" : "lines",
       line: { color: colour("search"), width: 1 },
     }),
-    { x: placed(frame.range, frame.axis), y: [recommended, recommended], mode: "lines", line: dashed, hoverinfo: "skip" },
+    {
+      x: placed(frame.range, frame.axis),
+      y: [recommended, recommended],
+      mode: "lines",
+      line: dashed,
+      hoverinfo: "skip",
+    },
     changes(charts.changes, frame.axis),
   ];
   const yaxis = { type: log && low < high ? "log" : "linear", nticks: 5, fixedrange: true };

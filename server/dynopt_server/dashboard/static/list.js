@@ -25,7 +25,8 @@ export function listView(after) {
       fill(byId("sessions").tBodies[0], ...sessions.map(row));
       byId("no-sessions").hidden = sessions.length > 0;
       byId("next-sessions").hidden = !more;
-      if (more) byId("next-sessions").href = `#${new URLSearchParams({ after: sessions.at(-1).name })}`;
+      if (more)
+        byId("next-sessions").href = `#${new URLSearchParams({ after: sessions.at(-1).name })}`;
     },
   };
 }

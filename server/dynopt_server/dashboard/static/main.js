@@ -28,7 +28,9 @@ function route() {
   const name = query.get("session");
   view?.close?.();
   byId("view").hidden = true;
-  byId("view").replaceChildren(byId(name === null ? "list-view" : "session-view").content.cloneNode(true));
+  byId("view").replaceChildren(
+    byId(name === null ? "list-view" : "session-view").content.cloneNode(true),
+  );
   byId("title").textContent = name ?? "Sessions";
   document.title = name === null ? "dynopt" : `${name} · dynopt`;
   view = name === null ? listView(query.get("after") ?? "") : sessionView(name, { wake, restart });
@@ -74,7 +76,8 @@ async function keepFresh() {
     await new Promise((resolve) => {
       endPause = resolve;
       // On a slow machine the page still rests for half of the time.
-      if (!idle) setTimeout(resolve, Math.min(Math.max(REFRESH_MS, performance.now() - began), 5000));
+      if (!idle)
+        setTimeout(resolve, Math.min(Math.max(REFRESH_MS, performance.now() - began), 5000));
     });
   }
 }

@@ -17,8 +17,12 @@ function facts(session) {
 
 function recommendation({ best, space }) {
   if (!best) return [element("p", "note", "There is no value yet.")];
-  const doubt = best.uncertainty ? element("span", "note", ` ± ${number(best.uncertainty, 2)}`) : null;
-  const age = best.age ? `${count(best.age)} ${best.age === 1 ? "tell" : "tells"} ago` : "the latest tell";
+  const doubt = best.uncertainty
+    ? element("span", "note", ` ± ${number(best.uncertainty, 2)}`)
+    : null;
+  const age = best.age
+    ? `${count(best.age)} ${best.age === 1 ? "tell" : "tells"} ago`
+    : "the latest tell";
   const row = ({ name }) =>
     element("tr", "", element("td", "", name), element("td", "number", number(best.params[name])));
   return [

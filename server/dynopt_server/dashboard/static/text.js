@@ -11,11 +11,13 @@ export function element(tag, className, ...children) {
 /** Replaces a node's children if they differ, so that a selection or a click outlives a refresh. */
 export function fill(node, ...children) {
   const same = (child, index) => child.isEqualNode(node.childNodes[index]);
-  if (children.length !== node.childNodes.length || !children.every(same)) node.replaceChildren(...children);
+  if (children.length !== node.childNodes.length || !children.every(same))
+    node.replaceChildren(...children);
 }
 
 export const count = (whole) => whole.toLocaleString("en");
-export const clock = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 19).replace("T", " ");
+export const clock = (seconds) =>
+  new Date(1000 * seconds).toISOString().slice(0, 19).replace("T", " ");
 
 export function number(value, digits = 6) {
   const rounded = Number(value.toPrecision(digits));

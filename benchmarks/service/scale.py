@@ -1,0 +1,103 @@
+"""Many sessions, and one very old one. The stores are filled in process, and then served."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import psutil
+
+import dynopt_client
+from benchmarks.service.sides import CHPSO, SPACE, WORKER, dynopt_server, plant, steps
+from benchmarks.service.timing import interleaved
+from dynopt import Definition, wire
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_server.host.commands import TELL
+from dynopt_server.host.host import Host
+from dynopt_server.host.hosted import HostedSession
+from dynopt_server.host.replica import Replica
+from dynopt_server.store.sqlite import SqliteStore
+
+YOUNG = 1_000
+
+
+class _HastyStore(SqliteStore):
+    """It writes the same file, without waiting for the disk."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(str(path))
+        self._writer.execute("PRAGMA synchronous = OFF")
+
+
+@contextmanager
+def _filling(path: Path) -> Iterator[Host]:
+    with closing(_HastyStore(path)) as store:
+        host = Host(store)
+        yield host
+        host.put_all_away()
+    with path.open("rb+") as file:
+        os.fsync(file)
+
+
+def _session(host: Host, name: str, tells: int) -> HostedSession:
+    """One that has had so many single steps, as the Python client makes them."""
+
+    def fill(replica: Replica) -> None:
+        results: list[pb.Result] = []
+        for _ in range(1 + tells):
+            ask = pb.NextAsk(count=1, worker=WORKER, request_id=os.urandom(12).hex())
+            (asked,) = replica.run(TELL, pb.TellRequest(results=results, next=ask)).candidates
+            results = [pb.Result(id=asked.id, value=plant(asked.params, asked.id))]
+
+    hosted, _ = host.create(name, wire.definition_message(Definition.parse(SPACE, **CHPSO)))
+    if tells:
+        hosted.use(fill)
+    return hosted
+
+
+def megabytes_with(sessions: int, folder: Path) -> float:
+    """The server's largest size while it steps, twice over, sessions whose windows are full."""
+    path = folder / "many.db"
+    with _filling(path) as host:
+        model = _session(host, "model", 5 * YOUNG)
+        dump, last = model.use(lambda replica: (replica.session.dump(), replica.head.sequence))
+        step = next(host.store.steps(model.journal.key, last - 1))
+        for index in range(sessions):
+            host.store.append(_session(host, str(index), 0).journal.key, step, dump)
+    largest = 0
+    with dynopt_server(path) as server, _client(server.address) as client:
+        for index in [*range(sessions)] * 2:
+            steps(client.open(str(index)))(2)
+            largest = max(largest, psutil.Process(server.pid).memory_info().rss)
+    return largest / 1e6
+
+
+def old_session(tells: int, rounds: int, folder: Path) -> dict[str, list[float]]:
+    """Seconds for a step of an old and of a young session, and for recoveries of the old one."""
+    path = folder / "old.db"
+    with _filling(path) as host:
+        _session(host, "old", tells)
+        for index in range(1 + rounds):
+            _session(host, f"young-{index}", YOUNG)
+    with dynopt_server(path) as server, _client(server.address) as client:
+        # Each round has a session that is still young, and both sides pass a checkpoint in it.
+        young = iter([steps(client.open(f"young-{index}")) for index in range(1 + rounds)])
+        sides = {"old": steps(client.open("old")), "young": lambda count: next(young)(count)}
+        seconds = interleaved({name: (side, 2_000) for name, side in sides.items()}, rounds)
+    seconds |= {"start": [], "recovery": []}
+    # The kills fall at all distances from the last checkpoint.
+    for _ in range(10):
+        launched = time.perf_counter()
+        with dynopt_server(path) as server, _client(server.address) as client:
+            ready = time.perf_counter()
+            side = steps(client.open("old"))
+            side(1)
+            seconds["start"].append(ready - launched)
+            seconds["recovery"].append(time.perf_counter() - ready)
+            side(300)
+    return seconds
+
+
+def _client(address: str) -> dynopt_client.Client:
+    return dynopt_client.connect(address, release_on_close=False)

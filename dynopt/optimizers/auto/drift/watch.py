@@ -1,0 +1,52 @@
+"""The check that follows a surprise: repeats of a known point tell a change from a wild reading."""
+
+import statistics
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from dynopt.optimizers.auto.drift.job import Sample
+
+SURPRISE = 2.7
+"""A reading this many standard deviations off the model starts a check."""
+_REPEATS = 3
+_OFF_THE_MODEL, _OFF_THE_READING = 2.2, 1.5
+
+
+class Verdict(Enum):
+    OPEN = auto()
+    PASSED = auto()
+    CHANGED = auto()
+
+
+@dataclass(slots=True)
+class Check:
+    anchor: Sample
+    """The point, and what it read before, both brought up to the time of the surprise."""
+    predicted: float
+    deviation: float
+    rate: float
+    setback: float | None = None
+    """The value at a new summit, if the check began because that was worse than the anchor."""
+    repeats: list[Sample] = field(default_factory=list)
+    verdict: Verdict = Verdict.OPEN
+
+    @property
+    def change(self) -> float:
+        return statistics.median(self._steady(sample) for sample in self.repeats) - self.predicted
+
+    def hear(self, sample: Sample) -> Verdict:
+        """A change takes every repeat on one side of both the model and the earlier reading."""
+        self.repeats.append(sample)
+        value = self._steady(sample)
+        side = 1 if self._steady(self.repeats[0]) > self.predicted else -1
+        if (
+            side * (value - self.predicted) <= _OFF_THE_MODEL * self.deviation
+            or side * (value - self.anchor.value) <= _OFF_THE_READING * self.deviation
+        ):
+            self.verdict = Verdict.PASSED
+        elif len(self.repeats) >= _REPEATS:
+            self.verdict = Verdict.CHANGED
+        return self.verdict
+
+    def _steady(self, sample: Sample) -> float:
+        return sample.value - self.rate * min(sample.time - self.anchor.time, 30)

@@ -1,0 +1,138 @@
+"""`auto` itself: it runs one of two engines, and hands over when the system changes kind."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from dynopt.events import EventKind
+from dynopt.optimizers.auto.coarse import Lattice
+from dynopt.optimizers.auto.drift import DriftTracker, Regime
+from dynopt.optimizers.auto.jumps import Hill, JumpSettings, JumpTracker
+from dynopt.optimizers.auto.settings import AutoSettings
+from dynopt.optimizers.contract import (
+    Detection,
+    Domain,
+    Estimate,
+    Notice,
+    Optimizer,
+    Reading,
+    Row,
+)
+
+_KEYS_OF_AN_ENGINE = 2**40
+
+
+@dataclass(slots=True)
+class State:
+    seed: int
+    jumps: bool
+    """Which engine runs."""
+    handovers: int = 0
+    lattice: Lattice = field(default_factory=Lattice)
+
+
+class Auto(Optimizer[AutoSettings, State]):
+    """The default. It finds out by itself whether the system is exact, noisy or drifting."""
+
+    settings_type = AutoSettings
+
+    def __init__(
+        self,
+        domain: Domain,
+        settings: AutoSettings,
+        seed: int,
+        detection: Detection = Detection.ADAPTIVE,
+    ) -> None:
+        super().__init__(domain, settings, seed, detection)
+        self._start_engine()
+
+    def initial_state(self, seed: int) -> State:
+        # The jump tracker begins by scouting the whole cube, which a running plant cannot afford.
+        return State(seed, jumps=not self.settings.live)
+
+    def ask(self, count: int) -> list[Row]:
+        rows = self._engine.ask(count)
+        if self._offset:
+            return [Row(row.key + self._offset, row.point, row.purpose) for row in rows]
+        return rows
+
+    def tell(self, reading: Reading) -> Sequence[Notice]:
+        engine, lattice = self._engine, self.state.lattice
+        if self._offset:
+            reading = replace(reading, key=reading.key - self._offset)
+        notices = engine.tell(reading)
+        if notices or lattice.listening:
+            return self._review(reading, notices)
+        if self._jumps and self._jumps.unsteady:
+            return self._to_drift(self._jumps)
+        return notices
+
+    def signal_change(self) -> Sequence[Notice]:
+        return self._engine.signal_change()
+
+    def observe(self, reading: Reading) -> Sequence[Notice]:
+        return self._engine.observe(reading)
+
+    def best(self) -> Estimate | None:
+        return self._engine.best()
+
+    def ready(self) -> int:
+        return self._engine.ready()
+
+    def dump(self) -> dict[str, Any]:
+        return super().dump() | {"engine": self._engine.dump()}
+
+    def restore(self, plain: dict[str, Any]) -> None:
+        super().restore(plain)
+        self._start_engine()
+        engine = plain.get("engine")
+        self._engine.restore(engine if isinstance(engine, dict) else {})
+
+    def _start_engine(self) -> None:
+        state = self.state
+        seed, self._offset = state.seed + state.handovers, state.handovers * _KEYS_OF_AN_ENGINE
+        self._jumps: JumpTracker | None = None
+        self._engine: JumpTracker | DriftTracker
+        if state.jumps:
+            self._engine = self._jumps = JumpTracker(
+                self.domain, JumpSettings(), seed, self.detection
+            )
+        else:
+            self._engine = DriftTracker(self.domain, self.settings, seed, self.detection)
+
+    def _review(self, reading: Reading, notices: Sequence[Notice]) -> Sequence[Notice]:
+        engine, lattice = self._engine, self.state.lattice
+        if isinstance(engine, DriftTracker):
+            lattice.listening = False
+            exact = Notice(EventKind.REGIME_CHANGED, detail=Regime.EXACT.value)
+            if exact in notices and not self.settings.live:
+                return [*notices, *self._to_jumps(engine, reading)]
+            return notices
+        if lattice.listening:
+            lattice.hear(reading.value)
+        for notice in notices:
+            if notice.kind is EventKind.CHANGE_DETECTED:
+                lattice.hear_change(notice.expected or 0.0, notice.observed or 0.0)
+        if engine.unsteady or (lattice.drifting and self.detection is Detection.ADAPTIVE):
+            return [*notices, *self._to_drift(engine)]
+        return notices
+
+    def _hand_over(self) -> None:
+        """The rows that are out are forgotten, since the next engine has keys of its own."""
+        state = self.state
+        self.state = State(state.seed, not state.jumps, state.handovers + 1)
+        self._start_engine()
+
+    def _to_drift(self, old: JumpTracker) -> Sequence[Notice]:
+        hills = old.hills()
+        if best := old.best():
+            hills.insert(0, Hill(best.point, best.value, 0.0))
+        self._hand_over()
+        assert isinstance(self._engine, DriftTracker)
+        self._engine.adopt(hills, relapses=self.state.handovers // 2)
+        return [Notice(EventKind.REEVALUATION_FINISHED)] if old.state.reevaluating else []
+
+    def _to_jumps(self, old: DriftTracker, latest: Reading) -> Sequence[Notice]:
+        self._hand_over()
+        assert self._jumps
+        return [*self._jumps.adopt(old.hills()), *self._jumps.observe(replace(latest, key=0))]

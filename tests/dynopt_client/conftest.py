@@ -1,0 +1,1 @@
+from tests.serving import client, name, server, stub  # noqa: F401

@@ -1,0 +1,201 @@
+"""The host on every store. A new host on the same store is a server that has restarted."""
+
+import dataclasses
+
+import pytest
+
+import dynopt
+from dynopt import ConflictError, Definition, ForgottenCandidateError, UnavailableError, wire
+from dynopt.optimizers import registry
+from dynopt.v1 import dynopt_pb2 as pb
+from dynopt_server.host import commands, repeats, replica
+from dynopt_server.host.caretaker import Caretaker
+from dynopt_server.host.host import Host
+from dynopt_server.reader import Reader
+from dynopt_server.store.rows import Checkpoint
+from tests.dynopt_server.odd import ODD, Odd
+from tests.serving import PARALLEL, SERIAL, SPACE, drive, eventually, measure
+
+
+class Direct:
+    """A few calls of a session, made on a host with no gRPC between."""
+
+    def __init__(self, host, name="a", space=SPACE, limit=0, **keywords):
+        self.host, self.name = host, name
+        if keywords:
+            host.create(name, wire.definition_message(Definition.parse(space, **keywords)), limit)
+
+    def use(self, action):
+        return self.host.find(self.name).use(action)
+
+    def send(self, **fields):
+        return self.use(lambda now: repeats.tell(now, pb.TellRequest(**fields)))
+
+    def ask_many(self, count):
+        return self.send(next=pb.NextAsk(count=count)).candidates
+
+    def ask(self):
+        return self.ask_many(1)[0]
+
+    def tell(self, id, value, **fields):
+        return list(self.send(results=[pb.Result(id=id, value=value, **fields)]).events)
+
+    def run_batches(self, tells):
+        while tells > 0:
+            batch = self.ask_many(100)
+            self.send(results=[pb.Result(id=each.id, value=measure(each)) for each in batch])
+            tells -= len(batch)
+
+    def history(self):
+        return Reader(self.host).history(self.name, 0, 10**6)
+
+    def events(self):
+        return Reader(self.host).events(self.name, 0, 10**6)
+
+
+@pytest.fixture
+def odd(monkeypatch):
+    monkeypatch.setitem(registry._registered, "odd", Odd)
+
+
+@pytest.fixture
+def frequent_checkpoints(monkeypatch):
+    monkeypatch.setattr(replica, "_CHECKPOINT_STEPS", 25)
+
+
+@pytest.mark.usefixtures("frequent_checkpoints")
+def test_a_restart_at_any_step_changes_nothing(store):
+    local = dynopt.Session(SPACE, **SERIAL)
+    Direct(Host(store), **SERIAL)
+    for steps in (1, 5, 11, 13, 17, 50):
+        assert drive(Direct(Host(store)), steps) == drive(local, steps)
+    assert Direct(Host(store)).events() == local.events()
+
+
+def test_every_command_is_replayed(store):
+    session = Direct(Host(store), **PARALLEL)
+    session.ask_many(5)
+    seen = pb.Observation(params={"x": 1, "y": 2, "z": 1}, value=3)
+    for command, request in [
+        (commands.RENEW, pb.RenewLeasesRequest(ids=[1])),
+        (commands.RELEASE, pb.ReleaseLeasesRequest(ids=[2])),
+        (commands.EXPIRE, pb.ReleaseLeasesRequest(ids=[3])),
+        (commands.OBSERVE, pb.ObserveRequest(observations=[seen], request_id="o")),
+        (commands.SIGNAL_CHANGE, pb.SignalChangeRequest(request_id="s")),
+    ]:
+        session.use(lambda now, command=command, request=request: now.run(command, request))
+        dumps = {each.use(lambda now: now.session.dump()) for each in (session, Direct(Host(store)))}
+        assert len(dumps) == 1
+
+
+@pytest.mark.usefixtures("odd")
+def test_a_replay_that_diverges_resumes_and_keeps_the_candidate_that_was_out(store, monkeypatch):
+    space = {"x": dynopt.Parameter(0, 1, max_step=0.05)}
+    before = Direct(Host(store), space=space, **ODD, start={"x": 0})
+    drive(before, 150)
+    out, history = before.ask(), before.history()
+    monkeypatch.setenv("ODD_RELEASE", "1")
+    after = Direct(Host(store))
+    after.tell(out.id, 1.0)
+    assert [event.kind for event in after.events()] == ["resumed"]
+    assert after.history()[:-1] == history
+    kept = after.history()[-1]
+    assert (kept.sequence, kept.params, kept.late) == (151, out.params, True)
+    following = Direct(Host(store)).ask()
+    assert following.id == out.id + 1
+    assert abs(following.params["x"] - out.params["x"]) <= 0.05
+    assert len(after.events()) == 1
+
+
+@pytest.mark.usefixtures("frequent_checkpoints")
+@pytest.mark.parametrize("limit", [0, 5])
+def test_a_damaged_checkpoint_is_replaced_by_the_journal_if_that_is_whole(store, limit):
+    before, local = Direct(Host(store), limit=limit, **SERIAL), dynopt.Session(SPACE, **SERIAL)
+    assert drive(before, 40) == drive(local, 40)
+    key = store.find("a").key
+    store.save(key, Checkpoint(store.checkpoint(key).sequence, b"damaged"))
+    after = Direct(Host(store))
+    trace = drive(after, 5)
+    assert (trace == drive(local, 5)) == (limit == 0)
+    assert any(event.kind == "resumed" for event in after.events()) == (limit > 0)
+    assert after.history()[-1].sequence == trace[-1][0].id == 45
+
+
+@pytest.mark.usefixtures("frequent_checkpoints")
+def test_a_limited_history_keeps_the_latest_and_the_store_stays_small(store):
+    session = Direct(Host(store), limit=10, **SERIAL)
+    drive(session, 110)
+    assert [line.sequence for line in session.history()] == list(range(101, 111))
+    assert len(list(store.steps(store.find("a").key, 0))) <= 2 * 10 + 25 + 1
+    assert Direct(Host(store)).ask().id == 111
+
+
+def test_a_tell_that_the_session_has_forgotten_is_answered_from_the_history(store):
+    session = Direct(Host(store), **PARALLEL)
+    first = session.ask()
+    readback = {"x": 0.5}
+    events = session.tell(first.id, 7.0, applied=readback)
+    session.run_batches(1_200)
+    count = len(session.history())
+    assert session.tell(first.id, 7.0, applied=readback) == events != []
+    same = {"value": 7.0, "applied": readback}
+    for field, other in {"value": 8.0, "applied": None, "feasible": False}.items():
+        with pytest.raises(ConflictError, match=f"^{field}"):
+            session.tell(first.id, **same | {field: other})
+    assert len(session.history()) == count
+    fresh = session.ask()
+    both = [pb.Result(id=first.id, **same), pb.Result(id=fresh.id, value=1)]
+    assert [line.candidate_id for line in session.send(results=both).measurements] == [fresh.id]
+
+
+def test_a_tell_older_than_the_window_and_the_history_is_refused(store):
+    session = Direct(Host(store), limit=10, **PARALLEL)
+    session.tell(session.ask().id, 7.0)
+    session.run_batches(1_200)
+    session.host.put_all_away()
+    with pytest.raises(ForgottenCandidateError):
+        session.tell(1, 7.0)
+
+
+def test_what_failed_to_commit_is_never_seen(store, monkeypatch):
+    session = Direct(Host(store), **SERIAL)
+    candidate = session.ask()
+
+    def fail(*_):
+        raise UnavailableError("full")
+
+    with monkeypatch.context() as patched:
+        patched.setattr(store, "append", fail)
+        with pytest.raises(UnavailableError):
+            session.tell(candidate.id, 7.0)
+        assert Reader(session.host).best("a") is None
+    assert session.tell(candidate.id, 8.0)[0].value == 8.0
+
+
+def test_sessions_past_the_limit_and_idle_ones_are_put_away_and_come_back(store):
+    host = Host(store, max_loaded=2)
+    sessions = [Direct(host, name, **SERIAL) for name in "abcde"]
+    local = dynopt.Session(SPACE, **SERIAL)
+    for _ in range(3):
+        expected = drive(local, 4)
+        for session in sessions:
+            assert drive(session, 4) == expected
+            assert sum(hosted.loaded for hosted in host.known()) <= 2
+    caretaker = Caretaker(host, 0.01, lambda up: None)
+    eventually(lambda: not any(hosted.loaded for hosted in host.known()))
+    caretaker.stop()
+    assert drive(sessions[-1], 4) == drive(local, 4)
+
+
+def test_its_creator_can_still_join_after_a_default_has_changed(store, monkeypatch):
+    message = wire.definition_message(Definition.parse(SPACE, **PARALLEL))
+    message.options_json = ""
+    Host(store).create("a", message)
+    parse = Definition.parse
+
+    def newer(space, **keywords):
+        parsed = parse(space, **keywords)
+        return parsed if keywords["options"] else dataclasses.replace(parsed, options={"new": 1})
+
+    monkeypatch.setattr(Definition, "parse", newer)
+    assert Host(store).create("a", message)[1] is False

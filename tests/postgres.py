@@ -1,0 +1,60 @@
+"""A real PostgreSQL cluster in a temporary folder, on loopback."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import psycopg
+
+from tests.tools import need_tool
+
+PASSWORD = "hush-hush-7"
+
+
+class Cluster:
+    def __init__(self):
+        debian = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+        path = os.pathsep.join([*map(str, debian), os.environ["PATH"]])
+        self.programs = Path(need_tool("initdb", path)).resolve().parent
+        # PostgreSQL refuses to run as root, and its own user cannot enter pytest's folders.
+        self.user = "postgres" if os.geteuid() == 0 else None
+        self.folder = Path(tempfile.mkdtemp(prefix="dynopt-pg-"))
+        if self.user:
+            shutil.chown(self.folder, self.user)
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+
+    def run(self, program, *arguments):
+        command = [self.programs / program, *map(str, arguments)]
+        done = subprocess.run(command, cwd=self.folder, user=self.user, capture_output=True)
+        assert done.returncode == 0, done.stderr
+
+    def start(self):
+        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        self.run("pg_ctl", "start", "-D", "data", "-l", "log", "-t", 120, "-o", options)
+
+    def crash(self):
+        self.run("pg_ctl", "stop", "-D", "data", "-m", "immediate")
+
+    def url(self, database):
+        return f"postgresql://dynopt:{PASSWORD}@127.0.0.1:{self.port}/{database}"
+
+    def new_database(self):
+        name = f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+    def __enter__(self):
+        self.run("initdb", "data", "-U", "dynopt", "-A", "trust", "-E", "UTF8", "--no-sync")
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        if (self.folder / "data" / "postmaster.pid").exists():
+            self.crash()
+        shutil.rmtree(self.folder)
