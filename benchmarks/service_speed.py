@@ -52,7 +52,9 @@ def rows(results: dict[str, Any]) -> list[tuple[str, str, str, bool | None]]:
 
     def compared(what: str, above: str, below: str, least: float = 0, most: float = 0) -> Any:
         times = ratio(seconds[above], seconds[below])
-        each = " against ".join(f"{figure(seconds[side]).mean * 1e6:,.0f}" for side in (above, below))
+        each = " against ".join(
+            f"{figure(seconds[side]).mean * 1e6:,.0f}" for side in (above, below)
+        )
         target = f"at least {least:g}" if least else f"at most {most:g}" if most else ""
         met = times.mean >= least if least else times.mean <= most if most else None
         return what, f"{times:.2f} ({each} µs)", target, met

@@ -200,4 +200,6 @@ def test_pages_of_any_size_give_everything_once(client, stub, name):
 def test_every_optimizer_is_listed_with_its_options(stub):
     listed = stub.ListOptimizers(pb.ListOptimizersRequest()).optimizers
     assert {"auto", "chpso", "pso-cp"} <= {each.name for each in listed}
-    assert all(each.summary and json.loads(each.options_schema_json)["properties"] for each in listed)
+    assert all(
+        each.summary and json.loads(each.options_schema_json)["properties"] for each in listed
+    )

@@ -84,7 +84,9 @@ def test_every_command_is_replayed(store):
         (commands.SIGNAL_CHANGE, pb.SignalChangeRequest(request_id="s")),
     ]:
         session.use(lambda now, command=command, request=request: now.run(command, request))
-        dumps = {each.use(lambda now: now.session.dump()) for each in (session, Direct(Host(store)))}
+        dumps = {
+            each.use(lambda now: now.session.dump()) for each in (session, Direct(Host(store)))
+        }
         assert len(dumps) == 1
 
 
