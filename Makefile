@@ -4,9 +4,11 @@ BIN := $(VENV)/bin
 # The stubs fix the lowest grpcio and protobuf that work, so an old compiler writes them.
 PROTOC_VENV := .venv-protoc
 PROTOC_PACKAGES := grpcio-tools==1.66.2 protobuf==5.27.2 mypy-protobuf==3.6.0 setuptools
+FLOOR_VENV := .venv-floor
+FLOOR_TESTS := tests/session tests/dynopt_server/test_protocol.py tests/cli/test_run.py
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test test-slow lint generate check-generated
+.PHONY: demo test test-slow test-floor lint generate check-generated
 
 demo: $(VENV)/.solar-plot
 	$(BIN)/python -m examples.solar.demo
@@ -16,6 +18,10 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(PYTEST) -m slow
+
+# The library, server and client with no extras, on the oldest releases that pyproject.toml allows.
+test-floor: $(FLOOR_VENV)/.installed
+	$(FLOOR_VENV)/bin/pytest -q -m "not slow" $(FLOOR_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
@@ -49,4 +55,10 @@ $(VENV)/.%: pyproject.toml | $(BIN)/pip
 $(PROTOC_VENV)/.installed: Makefile
 	$(PYTHON) -m venv $(PROTOC_VENV)
 	$(PROTOC_VENV)/bin/pip install --quiet $(PROTOC_PACKAGES)
+	@touch $@
+
+$(FLOOR_VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(FLOOR_VENV)
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > $(FLOOR_VENV)/oldest.txt
+	$(FLOOR_VENV)/bin/pip install --quiet -r $(FLOOR_VENV)/oldest.txt --editable . pytest hypothesis
 	@touch $@

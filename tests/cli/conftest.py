@@ -42,6 +42,7 @@ def dynopt(tmp_path, monkeypatch, capfd):
 
     def call(*arguments, code=0):
         monkeypatch.setattr(sys, "argv", ["dynopt", *map(str, arguments)])
+        capfd.readouterr()
         with pytest.raises(SystemExit) as ended:
             main()
         outcome = Outcome(ended.value.code, *capfd.readouterr())

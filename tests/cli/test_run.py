@@ -22,7 +22,9 @@ def sh(script):
 
 def alive(body):
     """A program that stays alive, and runs `body` for each candidate `c`, the `n`th."""
-    loop = f"for n, line in enumerate(sys.stdin): c = json.loads(line); x = c['params']['x']; {body}"
+    loop = (
+        f"for n, line in enumerate(sys.stdin): c = json.loads(line); x = c['params']['x']; {body}"
+    )
     return ["--keep-alive", "--", sys.executable, "-Sc", f"import json, sys, time\n{loop}"]
 
 
@@ -81,7 +83,9 @@ def test_the_example_follows_its_ageing_catalyst(dynopt):
 
 
 def test_parameters_are_data_and_whole_numbers_have_no_point(dynopt, define):
-    plant = define(space={"$(touch hit)": [3, 3], "n": {"low": 7, "high": 8, "step": 1}}, start={"n": 7})
+    plant = define(
+        space={"$(touch hit)": [3, 3], "n": {"low": 7, "high": 8, "step": 1}}, start={"n": 7}
+    )
     script = 'cat > seen; printf "%s|" "$@" $DYNOPT_ID $DYNOPT_WORKER >> seen; echo 1'
     dynopt("run", plant, "-n", 1, *sh(script), "sh", "{$(touch hit)}", "n={n};*", "${n}", "{ a }")
     assert Path("seen").read_text() == (
@@ -112,7 +116,9 @@ def test_parameters_are_data_and_whole_numbers_have_no_point(dynopt, define):
     ],
 )
 def test_what_goes_wrong_is_a_failed_candidate(dynopt, define, script, reason):
-    outcome = dynopt("run", define(), "-n", 2, *sh(f"if [ $DYNOPT_ID = 1 ]; then {script}; else echo 1; fi"))
+    outcome = dynopt(
+        "run", define(), "-n", 2, *sh(f"if [ $DYNOPT_ID = 1 ]; then {script}; else echo 1; fi")
+    )
     first, second = history(dynopt)
     assert (first["status"], second["status"]) == ("failed", "ok")
     assert reason in first["reason"]
@@ -163,7 +169,7 @@ def test_a_report_can_hold_the_readback_feasibility_time_and_a_change(dynopt, de
 def test_a_flood_of_output_and_an_object_over_several_lines(dynopt, define):
     flood = """yes | head -c 20000000; yes | head -c 9000000 >&2; printf '{\\n "value": 4\\n}\\n'"""
     assert dynopt("run", define(), "-n", 1, "--json", *sh(flood)).json["best"]["value"] == 4
-    endless = ["--state", "b.dynopt", "--keep-alive", "--", "cat", "/dev/zero"]
+    endless = ["--state", "b.dynopt", "--keep-alive", *sh("read point; cat /dev/zero")]
     assert "more than 1,048,576 bytes" in dynopt("run", define(), "-n", 1, *endless, code=1).err
 
 
@@ -179,7 +185,9 @@ def test_a_child_that_keeps_the_pipes_open_does_not_hold_up_the_run(dynopt, defi
     assert dynopt("run", define(), "-n", 1, "--json", *sh("sleep 600 & echo 2")).json["best"]
 
 
-@pytest.mark.parametrize("slip", ["print('warning')", "sys.exit(1)", "sys.stdout.write('1\\n2\\n')"])
+@pytest.mark.parametrize(
+    "slip", ["print('warning')", "sys.exit(1)", "sys.stdout.write('1\\n2\\n')"]
+)
 def test_after_a_slip_a_living_program_restarts_and_stays_in_step(dynopt, define, slip):
     dynopt("run", define(), "-n", 8, *alive(f"c['id'] == 3 and {slip}; print(x)"))
     lines = history(dynopt)
@@ -232,7 +240,9 @@ def test_a_run_outlasts_a_restart_of_its_server(dynopt, define, tmp_path):
 
     pause = "import os; n == 5 and open('waiting', 'w')\n while n == 5 and not os.path.exists('go')"
     program = alive("pass")
-    program[-1] = program[-1].replace(": c =", ":\n c =") + f"; {pause}: time.sleep(0.02)\n print(x * x)"
+    program[-1] = (
+        program[-1].replace(": c =", ":\n c =") + f"; {pause}: time.sleep(0.02)\n print(x * x)"
+    )
     with (
         Server(tmp_path) as server,
         started("run", define(), "--server", server.address, "-n", 12, *program) as process,
@@ -252,7 +262,7 @@ def test_a_terminal_shows_live_progress(define):
     arguments = ["run", define(), "-n", 3, *sh("sleep 0.2; echo 7")]
     with started(*arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(terminal)
-        with open(reader, "rb", buffering=0) as screen, suppress(OSError):
+        with os.fdopen(reader, "rb", buffering=0) as screen, suppress(OSError):
             while data := screen.read(4096):
                 shown += data
         assert process.wait(60) == 0

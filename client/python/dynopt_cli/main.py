@@ -1,7 +1,7 @@
 """The `dynopt` command.
 
-So that `--help` comes at once, a module of commands imports dynopt, NumPy, pydantic and gRPC only
-inside its functions.
+So that `--help` comes at once, a module of commands imports dynopt, NumPy and gRPC only inside
+its functions.
 """
 
 import io

@@ -52,7 +52,7 @@ class Outline:
         return np.unique(rows, axis=0)
 
     def _join(self, starts: NDArray[np.int64], points: Floats) -> None:
-        """Keep the winners of each span. Rows are in order of span; the earlier point wins a tie."""
+        """Keep the winners of each span. Rows are in order of span; the earlier wins a tie."""
         _, heads, span = np.unique(starts // self.width, return_index=True, return_inverse=True)
         values = points[..., VALUE]
         ranks = np.stack(

@@ -51,7 +51,7 @@ class Progress:
         if abs(result.value) < MAX_VALUE:
             self.failures_in_a_row = 0
         else:
-            self._add_failure(candidate, result.reason or f"the value was {result.value}")
+            self._add_failure(candidate, result.reason or f"no value (got {result.value})")
         for event in events:
             # A change that two workers report comes back twice.
             if event.sequence > self._last_event:
