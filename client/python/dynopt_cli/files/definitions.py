@@ -51,7 +51,7 @@ def read_definition(path: Path, encoding: str | None = None) -> DefinitionFile:
         raise text.unknown_code_page(_line_of(text, [word]))
     try:
         arguments = _arguments(document)
-        name = checks.text(arguments.pop("name", path.stem), "name", MAX_NAME_LENGTH)
+        name = checks.text(arguments.pop("name", ""), "name", MAX_NAME_LENGTH) or path.stem
         limit = checks.whole(arguments.pop("history_limit", 0), "history_limit") or None
         definition = Definition.parse(**arguments)
         options = {key: definition.options[key] for key in arguments.get("options", {})}
@@ -66,33 +66,37 @@ def _parse(text: Text) -> Any:
         try:
             return tomllib.loads(text.content)
         except ValueError as error:
-            found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
-            cause, line = (found[1], int(found[2])) if found else (str(error), None)
-            raise _syntax_fault(text, f"not valid TOML: {cause}", line) from None
+            if found := re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error)):
+                cause = f"not valid TOML: {found[1]}"
+                raise _syntax_fault(text, cause, int(found[2]), int(found[3])) from None
+            raise text.fault(f"not valid TOML: {error}") from None
     try:
         return json.loads(text.content, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise _syntax_fault(text, f"not valid JSON: {error.msg}", error.lineno) from None
+        raise _syntax_fault(
+            text, f"not valid JSON: {error.msg}", error.lineno, error.colno
+        ) from None
     except InvalidArgumentError as error:
         raise text.fault(str(error), _line_of(text, [error.field] * 2)) from None
     except ValueError as error:
         raise text.fault(f"not valid JSON: {error}") from None
 
 
-def _syntax_fault(text: Text, message: str, line: int | None) -> InvalidArgumentError:
-    content = text.content.split("\n")[line - 1] if line else ""
+def _syntax_fault(text: Text, message: str, line: int, column: int) -> InvalidArgumentError:
+    content = text.content.split("\n")[line - 1]
+    rest = content[column - 1 :]
     if text.guessed and not content.isascii():
         return text.unknown_code_page(line)
     if re.search("[\u2018\u2019\u201c-\u201e]", content):
         message += '; use straight quotation marks (")'
     elif re.search(r"[=:]\s*-?\d+,\d", content):
         message += "; write decimals with a point"
-    elif content.lstrip().startswith("//"):
+    elif rest.startswith("//"):
         message += "; only TOML has comments, and they begin with #"
-    elif content.lstrip().startswith(("]", "}")):
+    elif re.match(r",?\s*[]}]", rest):
         message += "; is there a comma after the last item?"
-    elif found := re.search(r"[^\x00-\x7f]", content):
-        message += f"; {found[0]!r} can stand only between quotation marks"
+    elif not rest[:1].isascii():
+        message += f"; {rest[0]!r} can stand only between quotation marks"
     return text.fault(message, line)
 
 
