@@ -118,6 +118,13 @@ def test_so_many_candidates_are_in_flight():
     assert max(out) == 8
 
 
+@pytest.mark.parametrize("optimizer", ["chpso", "mqso", "dyns3", "auto"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_default_detector_announces_each_change_of_a_landscape_once(optimizer, seed):
+    result = run_once(optimizer, "mpb:environments=8,change_every=1000", seed)
+    assert (result.changes, result.missed_changes, result.false_alarms) == (7, 0, 0)
+
+
 def test_ungers_clock_counts_iterations():
     result = run_once(Cloud, "mpb-unger-chaotic:environments=4", detector="external", trace=True)
     assert (result.evaluations, result.changes) == (20 * 30, 3)
