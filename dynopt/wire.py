@@ -40,7 +40,7 @@ class SessionInfo:
     id: str
     """Never used again, unlike the name."""
     definition: Definition | None
-    """None if the session cannot be read; `error` then says why."""
+    """None if it is damaged."""
     history_limit: int | None
     epoch: int
     last_measurement: int
@@ -48,6 +48,7 @@ class SessionInfo:
     created_at: float
     updated_at: float
     error: str
+    """Why the session cannot go on; empty if it can."""
 
 
 class _Words(Generic[WordT]):

@@ -30,11 +30,16 @@ class Cluster:
 
     def run(self, program, *arguments):
         command = [self.programs / program, *map(str, arguments)]
-        done = subprocess.run(command, cwd=self.folder, user=self.user, capture_output=True)
+        # With `user=`, subprocess would fork in full, which gRPC's threads may not survive.
+        if self.user:
+            command[:0] = ["setpriv", "--reuid", self.user, "--regid", self.user, "--clear-groups"]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True)
         assert done.returncode == 0, done.stderr
 
     def start(self):
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        # Only its processes are crashed, never the machine, so what it writes need not be synced.
+        options += " -c fsync=off"
         self.run("pg_ctl", "start", "-D", "data", "-l", "log", "-t", 120, "-o", options)
 
     def crash(self):
@@ -44,10 +49,17 @@ class Cluster:
         return f"postgresql://dynopt:{PASSWORD}@127.0.0.1:{self.port}/{database}"
 
     def new_database(self):
+        return self.url(self._create("DATABASE"))
+
+    def new_schema(self):
+        """It is as empty as a new database, and made far sooner."""
+        return f"{self.url('postgres')}?options=-csearch_path%3D{self._create('SCHEMA')}"
+
+    def _create(self, kind):
         name = f"test_{uuid.uuid4().hex}"
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return self.url(name)
+            connection.execute(f"CREATE {kind} {name}")
+        return name
 
     def __enter__(self):
         self.run("initdb", "data", "-U", "dynopt", "-A", "trust", "-E", "UTF8", "--no-sync")

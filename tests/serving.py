@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import grpc
 import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import dynopt
 from dynopt.v1 import dynopt_pb2_grpc
@@ -16,6 +17,7 @@ SPACE = {"y": (0, 100), "x": (-5, 5), "z": (1, 2)}
 """Not in alphabetical order, so that a lost order shows."""
 SERIAL = {"goal": "maximize", "optimizer": "chpso", "seed": 1}
 PARALLEL = {"goal": "maximize", "optimizer": "pso-cp", "seed": 1}
+ONE_AT_A_TIME = {"x": dynopt.Parameter(0, 1, max_step=1)}
 
 
 def measure(candidate):
@@ -53,18 +55,30 @@ def eventually(condition, seconds=60):
 def refused(code, field=None):
     """A call of the plain stub ends in this status, which names this field."""
     with pytest.raises(grpc.RpcError) as caught:
-        yield
+        yield caught
     assert caught.value.code().name == code, caught.value.details()
     if field is not None:
         assert caught.value.details().startswith(f"{field}: ")
         assert dict(caught.value.trailing_metadata())["dynopt-field-bin"] == field.encode()
 
 
+def channel_to(server, *options):
+    """It has a connection of its own."""
+    return grpc.insecure_channel(server.address, [("grpc.use_local_subchannel_pool", 1), *options])
+
+
 @contextmanager
-def plain_stub(server):
+def plain_stub(server, *options):
     """What a client in any language has: the proto, and gRPC's default limits."""
-    with grpc.insecure_channel(server.address, [("grpc.use_local_subchannel_pool", 1)]) as channel:
+    with channel_to(server, *options) as channel:
         yield dynopt_pb2_grpc.SessionServiceStub(channel)
+
+
+def health(server):
+    """What the standard health service says."""
+    with channel_to(server) as channel:
+        status = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest()).status
+    return health_pb2.HealthCheckResponse.ServingStatus.Name(status)
 
 
 @pytest.fixture(scope="session")

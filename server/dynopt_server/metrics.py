@@ -29,7 +29,7 @@ class Metrics:
         self._calls, self._seconds = functools.cache(calls.labels), functools.cache(seconds.labels)
         gauge = functools.partial(prometheus.Gauge, registry=registry)
         gauge("dynopt_store_up", "1 while the store works").set_function(
-            lambda: not host.store.failure
+            lambda: not host.store.trouble
         )
         gauge("dynopt_sessions_loaded", "Sessions in memory").set_function(
             lambda: sum(hosted.loaded for hosted in host.known())

@@ -1,1 +1,1 @@
-from tests.serving import client, name, server, stub  # noqa: F401
+from tests.serving import any_optimizer, client, name, server, stub  # noqa: F401

@@ -16,7 +16,7 @@ def cluster():
 @pytest.fixture(params=["memory", "sqlite", "postgres"])
 def store(request, tmp_path):
     if request.param == "postgres":
-        location = request.getfixturevalue("cluster").new_database()
+        location = request.getfixturevalue("cluster").new_schema()
     else:
         location = "memory" if request.param == "memory" else str(tmp_path / "dynopt.db")
     with closing(open_store(location)) as opened:

@@ -10,9 +10,7 @@ import pytest
 
 import dynopt
 from dynopt.v1 import dynopt_pb2 as pb
-from tests.serving import PARALLEL, SPACE, ask_all, drive, measure, refused
-
-ONE_AT_A_TIME = {"x": dynopt.Parameter(0, 1, max_step=1)}
+from tests.serving import ONE_AT_A_TIME, PARALLEL, SPACE, ask_all, drive, measure, refused
 
 
 def tell(name, id, value=1.0, **fields):

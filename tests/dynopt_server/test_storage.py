@@ -1,5 +1,6 @@
 """Kills, damage, a full disk and backups, with real server processes."""
 
+import os
 import sqlite3
 import sys
 import time
@@ -12,14 +13,28 @@ import pytest
 import dynopt
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_server.main import main
+from tests.dynopt_server.odd import ODD, with_odd
 from tests.servers import Server, ServerRefusedError
-from tests.serving import PARALLEL, SERIAL, SPACE, drive, eventually, measure, plain_stub
+from tests.serving import (
+    ONE_AT_A_TIME,
+    PARALLEL,
+    SERIAL,
+    SPACE,
+    drive,
+    eventually,
+    measure,
+    plain_stub,
+)
+
+HEADLINES = ["auto", "chpso", "pso-cp"]
+OTHERS = [name for name in dynopt.optimizer_names() if name not in HEADLINES]
 
 
-def test_every_optimizer_goes_on_after_a_kill_as_a_local_session_does(tmp_path):
+@pytest.mark.parametrize("names", [HEADLINES, pytest.param(OTHERS, marks=pytest.mark.slow)])
+def test_every_optimizer_goes_on_after_a_kill_as_a_local_session_does(tmp_path, names):
     with Server(tmp_path) as server, server.connect() as client:
         pairs = []
-        for name in dynopt.optimizer_names():
+        for name in names:
             keywords = SERIAL | {"optimizer": name, "lease": 3600}
             remote, local = client.open(name, SPACE, **keywords), dynopt.Session(SPACE, **keywords)
             trace = drive(local, 100)
@@ -38,7 +53,7 @@ def test_every_optimizer_goes_on_after_a_kill_as_a_local_session_does(tmp_path):
 
 def test_sigterm_sends_waiters_away_saves_and_leases_outlive_the_gap(tmp_path):
     with Server(tmp_path) as server, server.connect() as client, plain_stub(server) as stub:
-        session = client.open("a", {"x": dynopt.Parameter(0, 1, max_step=1)}, **SERIAL, lease=3)
+        session = client.open("a", ONE_AT_A_TIME, **SERIAL, lease=3)
         drive(session, 3)
         stub.Ask(pb.AskRequest(session="a"))
         asked = time.monotonic()
@@ -94,9 +109,28 @@ def test_an_unreadable_session_takes_no_other_down_and_can_be_deleted(tmp_path):
             with pytest.raises(dynopt.FormatError, match="damaged"):
                 call()
         assert [session.ask().id for session in sessions[1:]] == [6, 6]
-        assert [each.events()[-1].kind == "resumed" for each in sessions[1:]] == [True, False]
+        kinds = [{event.kind for event in each.events()} for each in sessions[1:]]
+        assert ["resumed" in each for each in kinds] == [True, False]
+        assert sessions[1].best().params == sessions[2].best().params
         assert len(list(sessions[1].history())) == 5
         assert client.delete("a")
+
+
+def test_without_its_optimizer_a_session_can_be_read_and_waits_for_it(tmp_path):
+    with Server(tmp_path, env=with_odd(tmp_path)) as server, server.connect() as client:
+        drive(client.open("a", SPACE, **ODD), 12)
+        history, installed = list(client.open("a").history()), server.env["PYTHONPATH"]
+        server.env["PYTHONPATH"] = os.environ.get("PYTHONPATH", "")
+        server.restart()
+        session = client.open("a")
+        assert list(session.history()) == history
+        with pytest.raises(dynopt.FormatError, match="unknown optimizer 'odd'"):
+            session.ask()
+        server.env |= {"PYTHONPATH": installed, "ODD_RELEASE": "1"}
+        server.restart()
+        assert session.ask().id == 13
+        assert [event.kind for event in session.events()] == ["resumed"]
+        assert list(session.history()) == history
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it sets another process's limits")

@@ -31,7 +31,12 @@ class Caretaker:
         self._stopped = threading.Event()
         self._expiring: set[HostedSession] = set()
         self._pool = ThreadPoolExecutor(8, "dynopt-expiry")
-        chores = {self._end_leases: _TICK, self._probe: _PROBE_SECONDS, self._tidy: 1.0}
+        chores = {
+            self._end_leases: _TICK,
+            self._store.probe: _PROBE_SECONDS,
+            self._report_health: 2 * _TICK,
+            self._tidy: 1.0,
+        }
         if self._store.shared:
             chores[self._hear_other_servers] = _TICK
         self._threads = [
@@ -87,13 +92,8 @@ class Caretaker:
                 with suppress(FormatError):
                     hosted.moved_to(latest[key])
 
-    def _probe(self) -> None:
-        self._report_health()
-        self._store.probe()
-        self._report_health()
-
     def _report_health(self) -> None:
-        failure = self._store.failure
+        failure = self._store.trouble
         if self._healthy == bool(failure):
             self._healthy = not failure
             if failure:

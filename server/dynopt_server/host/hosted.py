@@ -1,5 +1,6 @@
 """One session as the server's threads share it: one at a time, and nothing seen uncommitted."""
 
+import logging
 import math
 import threading
 import time
@@ -15,6 +16,7 @@ from dynopt_server.host.recovery import catch_up, recover
 from dynopt_server.host.replica import Replica
 from dynopt_server.limits import MAX_CALLS_PER_SESSION
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
@@ -123,15 +125,21 @@ class HostedSession:
             bell.set()
 
     def put_away(self, *, only_if_cheaper: bool = False) -> None:
-        """Free its memory, after a checkpoint."""
-        with self._lock:
-            replica, self._replica = self._replica, None
-            store, key = self.journal.store, self.journal.key
-            if replica is None or store.failure:
-                return
-            with suppress(UnavailableError, UnknownSessionError), store.turn(key):
-                if store.head(key).sequence == replica.head.sequence:
-                    replica.save(only_if_cheaper=only_if_cheaper)
+        """Free its memory, after a checkpoint, unless a call is using it. It never fails."""
+        if not self._lock.acquire(blocking=False):
+            return
+        replica, self._replica = self._replica, None
+        store, key = self.journal.store, self.journal.key
+        try:
+            if replica and not store.failure:
+                with suppress(UnavailableError, UnknownSessionError), store.turn(key):
+                    if store.head(key).sequence == replica.head.sequence:
+                        replica.save(only_if_cheaper=only_if_cheaper)
+        except Exception:
+            # The journal has every step, and whoever needed the room is not at fault.
+            log.exception("a checkpoint failed", extra={"session": self.journal.row.name})
+        finally:
+            self._lock.release()
 
     def delete(self) -> None:
         store, key = self.journal.store, self.journal.key

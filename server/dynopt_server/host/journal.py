@@ -1,6 +1,7 @@
 """One session's rows in the store, read as messages. It never needs the session in memory."""
 
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -53,11 +54,13 @@ class Journal:
 
     @cached_property
     def definition(self) -> Definition:
-        try:
-            message = decoded(pb.Definition, self.row.definition)
-            return Definition.parse(**wire.definition_arguments(message))
-        except InvalidArgumentError as error:
-            raise FormatError(f"its stored definition is refused: {error}", "session") from error
+        with _trusting_the_store():
+            return Definition.parse(**self._as_stored().arguments())
+
+    def _as_stored(self) -> Definition:
+        """It needs no optimizer, so a history can be read after that has been uninstalled."""
+        with _trusting_the_store():
+            return wire.read_definition(decoded(pb.Definition, self.row.definition))
 
     @cached_property
     def point_bytes(self) -> int:
@@ -73,7 +76,11 @@ class Journal:
             head = self.store.head(self.key)
             message.epoch, message.updated_at = head.epoch, head.at or row.created_at
             message.last_measurement, message.last_event = head.last_measurement, head.last_event
-            message.definition.CopyFrom(wire.definition_message(self.definition))
+            try:
+                message.definition.CopyFrom(wire.definition_message(self.definition))
+            except FormatError:
+                message.definition.CopyFrom(wire.definition_message(self._as_stored()))
+                raise
         except FormatError as error:
             message.error = error.message
         return message
@@ -120,6 +127,15 @@ class Journal:
     def _last_dropped(self, head: Head) -> int:
         limit = self.row.history_limit
         return max(0, head.last_measurement - limit) if limit else 0
+
+
+@contextmanager
+def _trusting_the_store() -> Iterator[None]:
+    """What is wrong with a stored definition is not the caller's fault."""
+    try:
+        yield
+    except InvalidArgumentError as error:
+        raise FormatError(f"its stored definition is refused: {error}", "session") from error
 
 
 def _after(messages: Any, sequence: int) -> Any:

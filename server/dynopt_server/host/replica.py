@@ -77,6 +77,8 @@ class Replica:
         try:
             effect = self._apply(command, decoded(command.request_type, step.request), step.head.at)
             stored = self.journal.candidates(step)
+        except MemoryError:
+            raise
         except Exception:
             log.exception("a step failed in replay", extra={"session": self.journal.row.name})
             return False

@@ -1,5 +1,6 @@
 """Every query, written once. A database supplies only the way to read and to commit."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,7 @@ _SAVE = """INSERT INTO dynopt_checkpoints VALUES (?, ?, ?) ON CONFLICT (session)
     DO UPDATE SET sequence = excluded.sequence, dump = excluded.dump"""
 _PURGE_STEPS = 2_000
 _READ_BYTES = 2**20
+_HUNG_SECONDS = 10.0
 
 
 def check_version(found: object, store: str) -> None:
@@ -44,6 +46,13 @@ class Store(ABC):
         self.failure = ""
         """Why it last failed; empty once a probe has written to it again."""
         self.working_since = self.now()
+        self._probing_since = math.inf
+
+    @property
+    def trouble(self) -> str:
+        """Why it is not healthy: it has failed, or it hangs. Empty if it is healthy."""
+        hung = time.monotonic() - self._probing_since > _HUNG_SECONDS
+        return self.failure or ("it does not answer" if hung else "")
 
     @abstractmethod
     def _read(self, query: str, *values: Any) -> list[Any]: ...
@@ -68,14 +77,17 @@ class Store(ABC):
 
     def probe(self) -> None:
         """Bring `failure` up to date. Only a write clears it, since a full disk still reads."""
+        self._probing_since = time.monotonic()
         try:
             self._ping()
-            if self.failure:
+            if self.trouble:
                 mark = str(self.now())
                 self._write(("UPDATE dynopt_meta SET value = ? WHERE name = 'probe'", [mark]))
                 self.working_since, self.failure = self.now(), ""
         except UnavailableError:
             pass
+        finally:
+            self._probing_since = math.inf
 
     def _failed(self, cause: object) -> UnavailableError:
         self.failure = " ".join(str(cause).split()) or type(cause).__name__

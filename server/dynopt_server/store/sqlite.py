@@ -74,6 +74,9 @@ class SqliteStore(Store):
                 writer.execute(*statement)
 
     def _ping(self) -> None:
+        # A commit that hangs on the disk holds this lock, and so shows in the probe.
+        with self._write_lock:
+            pass
         try:
             if self._path and self._path.stat().st_ino != self._inode:
                 raise OSError(f"{self._path} has been replaced")

@@ -1,6 +1,7 @@
 """The host on every store. A new host on the same store is a server that has restarted."""
 
 import dataclasses
+from unittest.mock import Mock
 
 import pytest
 
@@ -27,6 +28,9 @@ class Direct:
 
     def use(self, action):
         return self.host.find(self.name).use(action)
+
+    def run(self, command, request):
+        return self.use(lambda now: now.run(command, request))
 
     def send(self, **fields):
         return self.use(lambda now: repeats.tell(now, pb.TellRequest(**fields)))
@@ -83,7 +87,7 @@ def test_every_command_is_replayed(store):
         (commands.OBSERVE, pb.ObserveRequest(observations=[seen], request_id="o")),
         (commands.SIGNAL_CHANGE, pb.SignalChangeRequest(request_id="s")),
     ]:
-        session.use(lambda now, command=command, request=request: now.run(command, request))
+        session.run(command, request)
         dumps = {
             each.use(lambda now: now.session.dump()) for each in (session, Direct(Host(store)))
         }
@@ -107,6 +111,64 @@ def test_a_replay_that_diverges_resumes_and_keeps_the_candidate_that_was_out(sto
     assert following.id == out.id + 1
     assert abs(following.params["x"] - out.params["x"]) <= 0.05
     assert len(after.events()) == 1
+
+
+@pytest.mark.usefixtures("frequent_checkpoints")
+@pytest.mark.parametrize("changes", [0, 2])
+def test_a_release_that_cannot_read_the_state_keeps_the_best_and_doubles_nothing(
+    store, monkeypatch, changes
+):
+    before = Direct(Host(store), **SERIAL, detector="external")
+    for _ in range(changes):
+        before.run(commands.SIGNAL_CHANGE, pb.SignalChangeRequest())
+    trace = drive(before, 40)
+    seen = pb.Observation(params={"x": 1, "y": 2, "z": 1}, value=-1e9)
+    observe = pb.ObserveRequest(observations=[seen], request_id="o")
+    before.run(commands.OBSERVE, observe)
+    history, events, best = before.history(), before.events(), Reader(before.host).best("a")
+
+    # In the new release the old state is refused, and the same seed gives other points.
+    kind = registry.optimizer_type("chpso")
+    initial_state = kind.initial_state
+    with monkeypatch.context() as patched:
+        patched.setattr(kind, "initial_state", lambda self, seed: initial_state(self, seed + 1))
+        patched.setattr(kind, "restore", lambda self, plain: plain["a new field"])
+        after = Direct(Host(store))
+        kept = Reader(after.host).best("a")
+    assert (kept.params, kept.value, kept.epoch) == (best.params, best.value, changes)
+
+    after.run(commands.OBSERVE, observe)
+    last, its_events = trace[-1]
+    assert after.tell(last.id, measure(last)) == its_events
+    assert after.history() == history
+    assert after.events()[: len(events)] == events
+    assert [each.kind for each in after.events()[len(events) :]] == ["resumed", "best_changed"]
+    drive(Direct(Host(store)), 30)
+    assert [line.sequence for line in after.history()] == list(range(1, 72))
+    assert [each.sequence for each in after.events()] == list(range(1, len(after.events()) + 1))
+
+
+@pytest.mark.usefixtures("frequent_checkpoints")
+def test_a_lack_of_memory_in_recovery_costs_no_state(store, monkeypatch):
+    local = dynopt.Session(SPACE, **SERIAL)
+    assert drive(Direct(Host(store), limit=5, **SERIAL), 40) == drive(local, 40)
+    for call in ("load", "ask_many"):
+        with monkeypatch.context() as patched:
+            patched.setattr(dynopt.Session, call, Mock(side_effect=MemoryError))
+            with pytest.raises(MemoryError):
+                Direct(Host(store)).ask()
+    assert drive(Direct(Host(store)), 5) == drive(local, 5)
+
+
+@pytest.mark.usefixtures("odd")
+def test_a_session_that_cannot_be_saved_keeps_no_other_from_being_saved(store, monkeypatch):
+    monkeypatch.setattr(Odd, "dump", Mock(side_effect=TypeError))
+    host = Host(store)
+    for name, keywords in {"a": ODD, "b": SERIAL}.items():
+        drive(Direct(host, name, **keywords), 2)
+    host.put_all_away()
+    assert [bool(store.checkpoint(store.find(name).key)) for name in "ab"] == [False, True]
+    assert Direct(host, "a").ask().id == 3
 
 
 @pytest.mark.usefixtures("frequent_checkpoints")

@@ -6,8 +6,9 @@ import psycopg
 import pytest
 
 from dynopt import DynoptError, FormatError
-from dynopt_server.store import open_store
+from dynopt_server.store import open_store, sql
 from tests.postgres import PASSWORD
+from tests.serving import eventually
 
 NEWER = "UPDATE dynopt_meta SET value = '2' WHERE name = 'format_version'"
 
@@ -41,7 +42,7 @@ def test_a_file_that_is_not_ours_to_use_is_refused_untouched(tmp_path, make, why
 
 
 def test_a_newer_postgres_store_is_refused(cluster):
-    url = cluster.new_database()
+    url = cluster.new_schema()
     with ThreadPoolExecutor(3) as pool:
         for store in list(pool.map(open_store, [url] * 3)):
             store.close()
@@ -67,6 +68,18 @@ def test_a_store_whose_file_is_gone_takes_no_more_writes(tmp_path):
         assert "No such file" in store.failure
         with pytest.raises(DynoptError, match="No such file"):
             store.delete(1)
+
+
+def test_a_store_that_hangs_is_in_trouble_until_it_answers(tmp_path, monkeypatch):
+    monkeypatch.setattr(sql, "_HUNG_SECONDS", 0.01)
+    with closing(open_store(str(tmp_path / "dynopt.db"))) as store, ThreadPoolExecutor() as pool:
+        opened = store.working_since
+        with store._write_lock:
+            probe = pool.submit(store.probe)
+            assert eventually(lambda: store.trouble) == "it does not answer"
+        probe.result()
+        assert not store.trouble
+        assert store.working_since > opened
 
 
 def test_no_error_gives_away_the_password(cluster):

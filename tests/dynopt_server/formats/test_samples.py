@@ -1,0 +1,43 @@
+"""Stores that earlier releases wrote. Every release must open them and go on."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import dynopt
+from dynopt_server.store.rows import FORMAT_VERSION
+from tests.dynopt_server.formats.make import DEFINITIONS, MOVE, SPACE, STEPS
+from tests.servers import Server
+from tests.serving import drive, measure
+
+
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def client(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sample")
+    shutil.copy(Path(__file__).with_name(f"store-{request.param}.db"), folder / "dynopt.db")
+    with Server(folder) as server, server.connect() as connected:
+        yield connected
+
+
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_a_stored_session_is_joined_read_and_continued(client, name):
+    session = client.open(name, SPACE, **DEFINITIONS[name], lease=1e9)
+    assert not session.created
+    *_, failed, observed = history = list(session.history())
+    assert len(history) == DEFINITIONS[name].get("history_limit", STEPS + 2)
+    assert (failed.status, failed.reason) == ("failed", "a cloud")
+    assert (observed.params, observed.value, observed.at) == (MOVE, -500, 7)
+    for line in history[-STEPS - 2 : -2]:
+        asked = dynopt.Candidate(line.candidate_id, line.params, line.purpose, line.epoch)
+        assert line.value == pytest.approx(measure(asked))
+    assert session.best().value in {line.value for line in history}
+
+    out = failed.candidate_id + 1
+    session.tell(out, -1.0)
+    assert [candidate.id for candidate, _ in drive(session, 5)] == list(range(out + 1, out + 6))
+    added = [line.sequence for line in session.history(observed.sequence)]
+    assert added == list(range(observed.sequence + 1, observed.sequence + 7))
+    # A tail may replay to other points with another NumPy or other code. A checkpoint must load.
+    if name == "checkpoint":
+        assert "resumed" not in {event.kind for event in session.events()}
