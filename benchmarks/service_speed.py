@@ -5,10 +5,12 @@ It writes results/service_speed.json, and the table in docs/operation.md.
 
 import argparse
 import json
+import multiprocessing
 import os
 import platform
 import re
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,9 @@ from benchmarks.service.timing import figure, interleaved, ratio
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "results" / "service_speed.json"
 PAGE = ROOT / "docs" / "operation.md"
+
+Row = tuple[str, str, str, bool | None]
+"""What was measured, the figure, its target, and whether that is met."""
 
 
 def measure_steps(rounds: int, folder: Path) -> dict[str, list[float]]:
@@ -44,20 +49,40 @@ def measure_steps(rounds: int, folder: Path) -> dict[str, list[float]]:
         return interleaved(timed, rounds)
 
 
-def rows(results: dict[str, Any]) -> list[tuple[str, str, str, bool | None]]:
-    """What was measured, the figure, its target, and whether that is met."""
-    seconds = results["steps"]["seconds"] | results["old"]["seconds"]
-    sessions, tells = results["memory"]["sessions"], results["old"]["tells"]
-    megabytes, slowest = results["memory"]["megabytes"], max(seconds["recovery"])
+def measure(rounds: int, sessions: int, tells: int, folder: Path) -> dict[str, Any]:
+    old, old_rounds = folder / "old.db", min(rounds, 6)
+    # Neither of these two is timed, so they can share the machine.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        filling = pool.submit(scale.fill_old, tells, old_rounds, old)
+        megabytes, bytes_a_tell = scale.megabytes_with(sessions, folder), filling.result()
+    samples = measure_steps(rounds, folder) | scale.old_and_young(old_rounds, old)
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("grpcio", "optuna"))
+    system = f"{os.cpu_count()} cores of {platform.machine()}, Python {platform.python_version()}"
+    return {
+        "version": 1,
+        "machine": f"{system}, {versions}",
+        "load": os.getloadavg()[0],
+        "sessions": sessions,
+        "megabytes": megabytes,
+        "tells": tells,
+        "bytes_a_tell": bytes_a_tell,
+        "samples": samples,
+    }
 
-    def compared(what: str, above: str, below: str, least: float = 0, most: float = 0) -> Any:
-        times = ratio(seconds[above], seconds[below])
-        each = " against ".join(
-            f"{figure(seconds[side]).mean * 1e6:,.0f}" for side in (above, below)
-        )
+
+def rows(results: dict[str, Any]) -> list[Row]:
+    samples, size = results["samples"], results["megabytes"]
+    ages = f"{results['tells']:,} tells"
+
+    def compared(what: str, above: str, below: str, least: float = 0, most: float = 0) -> Row:
+        times = ratio(samples[above], samples[below])
+        each = " ÷ ".join(f"{figure(samples[side]).mean * 1e6:,.0f}" for side in (above, below))
         target = f"at least {least:g}" if least else f"at most {most:g}" if most else ""
         met = times.mean >= least if least else times.mean <= most if most else None
         return what, f"{times:.2f} ({each} µs)", target, met
+
+    def largest(what: str, style: str) -> str:
+        return "; ".join(style.format(max(samples[f"{age}_{what}"])) for age in ("old", "young"))
 
     return [
         compared("A durable step ÷ a bare call with one commit", "step", "bare", most=1.5),
@@ -66,14 +91,21 @@ def rows(results: dict[str, Any]) -> list[tuple[str, str, str, bool | None]]:
         compared("Steps a second, 32 sessions ÷ one", "step", "many", least=1),
         compared("Evaluations a second, batches ÷ single steps", "step", "batches", least=10),
         compared("Optuna in memory ÷ a local `Session` step", "optuna_local", "local", least=8),
-        compared(f"A step after {tells:,} tells ÷ after 1,000", "old", "young", most=1.2),
+        compared(f"A step after {ages} ÷ after 1,000", "old", "young", most=1.2),
         (
-            f"Recovery of that session after `kill -9`, the slowest of {len(seconds['recovery'])}",
-            f"{slowest:.2f} s, once the process has started in {figure(seconds['start']):.2f} s",
+            f"The slowest recovery from `kill -9` after {ages}; after 1,000",
+            largest("recovery", "{:.2f} s"),
             "under 1 s",
-            slowest < 1,
+            max(samples["old_recovery"]) < 1,
         ),
-        (f"Memory with {sessions:,} sessions", f"{megabytes:.0f} MB", "under 500", megabytes < 500),
+        (f"Memory after {ages}; after 1,000", largest("megabytes", "{:.0f} MB"), "", None),
+        (
+            f"Memory with {results['sessions']:,} sessions",
+            f"{size:.0f} MB",
+            "under 500",
+            size < 500,
+        ),
+        ("The store's growth with each step", f"{results['bytes_a_tell']:.0f} bytes", "", None),
     ]
 
 
@@ -81,48 +113,32 @@ def table(results: dict[str, Any]) -> str:
     verdicts = {True: "met", False: "**missed**", None: ""}
     lines = ["| | Measured | Target | |", "|---|---|---|---|"]
     lines += [f"| {' | '.join(row[:3])} | {verdicts[row[3]]} |" for row in rows(results)]
-    steps, old = results["steps"], results["old"]
-    machine = (
-        f"Ratios of mean times, ± one standard error, over {len(steps['seconds']['step'])} rounds "
-        f"({len(old['seconds']['old'])} for the old session).\n{results['machine']}.\n"
-        f"The load average was {steps['load']:.1f} ({old['load']:.1f} for the old session)."
+    counts = {name: len(each) for name, each in results["samples"].items()}
+    method = (
+        f"Ratios of mean times, ± one standard error, over {counts['step']} rounds "
+        f"({counts['old']} for the two ages, with {counts['old_recovery']} recoveries each).\n"
+        f"{results['machine']}. The load average was {results['load']:.1f}."
     )
-    return "\n".join([*lines, "", machine])
+    return "\n".join([*lines, "", method])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["steps", "memory", "old"]
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="keep the others")
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--sessions", type=int, default=1_000)
     parser.add_argument("--tells", type=int, default=1_000_000)
-    parser.add_argument("--folder", help="where the stores go: a real disk, and no tmpfs")
+    parser.add_argument("--folder", type=Path, default=ROOT / "build", help="on a disk, not tmpfs")
+    parser.add_argument("--print-only", action="store_true", help="write neither file")
     flags = parser.parse_args()
 
-    results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {"version": 1}
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("grpcio", "optuna"))
-    system = f"{os.cpu_count()} cores of {platform.machine()}, Python {platform.python_version()}"
-    results["machine"] = f"{system}, {versions}"
-    for part in flags.only:
-        with tempfile.TemporaryDirectory(dir=flags.folder or ROOT) as name:
-            folder, found = Path(name), dict[str, Any]()
-            if part == "steps":
-                found["seconds"] = measure_steps(flags.rounds, folder)
-            elif part == "memory":
-                found["sessions"] = flags.sessions
-                found["megabytes"] = scale.megabytes_with(flags.sessions, folder)
-            else:
-                found["tells"] = flags.tells
-                found["seconds"] = scale.old_session(flags.tells, min(flags.rounds, 6), folder)
-        results[part] = found | {"load": os.getloadavg()[0]}
-        RESULTS.parent.mkdir(exist_ok=True)
+    flags.folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=flags.folder) as folder:
+        results = measure(flags.rounds, flags.sessions, flags.tells, Path(folder))
+    print(text := table(results))
+    if not flags.print_only:
         RESULTS.write_text(json.dumps(results, indent=1) + "\n")
-    if all(part in results for part in parts):
-        text = table(results)
         marked = re.compile(r"(?<=<!-- speed -->\n).*(?=<!-- /speed -->)", re.DOTALL)
         PAGE.write_text(marked.sub(lambda _: f"{text}\n", PAGE.read_text("utf-8")), "utf-8")
-        print(text)
 
 
 if __name__ == "__main__":

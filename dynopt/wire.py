@@ -5,7 +5,7 @@ A map has no order on the wire, so each function that reads params takes the spa
 
 import json
 import math
-from collections.abc import Iterable, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Generic, TypeVar
@@ -170,9 +170,12 @@ def _options(text: str) -> Any:
         raise InvalidArgumentError(f"is not JSON: {error}", "options") from None
 
 
-def candidate_message(candidate: Candidate) -> pb.Candidate:
+def candidate_message(
+    candidate: Candidate, make: Callable[..., pb.Candidate] = pb.Candidate
+) -> pb.Candidate:
+    """With a list's `add` as `make`, it is built in its place, in half the time."""
     purpose = _PURPOSES.number[candidate.purpose]
-    message = pb.Candidate(id=candidate.id, purpose=purpose, epoch=candidate.epoch)
+    message = make(id=candidate.id, purpose=purpose, epoch=candidate.epoch)
     _fill(message.params, candidate.params)
     return message
 
@@ -275,8 +278,10 @@ def read_event(message: pb.Event, names: Names) -> Event:
     )
 
 
-def measurement_message(line: Measurement, recorded_at: float) -> pb.Measurement:
-    message = pb.Measurement(
+def measurement_message(
+    line: Measurement, recorded_at: float, make: Callable[..., pb.Measurement] = pb.Measurement
+) -> pb.Measurement:
+    message = make(
         sequence=line.sequence,
         candidate_id=line.candidate_id,
         value=line.value,

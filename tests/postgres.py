@@ -8,8 +8,6 @@ import tempfile
 import uuid
 from pathlib import Path
 
-import psycopg
-
 from tests.tools import need_tool
 
 PASSWORD = "hush-hush-7"
@@ -57,8 +55,7 @@ class Cluster:
 
     def _create(self, kind):
         name = f"test_{uuid.uuid4().hex}"
-        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE {kind} {name}")
+        self.run("psql", "--no-psqlrc", "--command", f"CREATE {kind} {name}", self.url("postgres"))
         return name
 
     def __enter__(self):

@@ -65,38 +65,44 @@ def megabytes_with(sessions: int, folder: Path) -> float:
         step = next(host.store.steps(model.journal.key, last - 1))
         for index in range(sessions):
             host.store.append(_session(host, str(index), 0).journal.key, step, dump)
-    largest = 0
+    largest = 0.0
     with dynopt_server(path) as server, _client(server.address) as client:
         for index in [*range(sessions)] * 2:
             steps(client.open(str(index)))(2)
-            largest = max(largest, psutil.Process(server.pid).memory_info().rss)
-    return largest / 1e6
+            largest = max(largest, _megabytes(server.pid))
+    return largest
 
 
-def old_session(tells: int, rounds: int, folder: Path) -> dict[str, list[float]]:
-    """Seconds for a step of an old and of a young session, and for recoveries of the old one."""
-    path = folder / "old.db"
+def fill_old(tells: int, rounds: int, path: Path) -> float:
+    """Make an old session and young ones; return the store's bytes for each tell."""
     with _filling(path) as host:
         _session(host, "old", tells)
-        for index in range(1 + rounds):
+        for index in range(2 + rounds):
             _session(host, f"young-{index}", YOUNG)
+    return path.stat().st_size / (tells + (2 + rounds) * YOUNG)
+
+
+def old_and_young(rounds: int, path: Path) -> dict[str, list[float]]:
+    """For both ages: the seconds of a step and of a recovery, and the server's megabytes."""
     with dynopt_server(path) as server, _client(server.address) as client:
         # Each round has a session that is still young, and both sides pass a checkpoint in it.
         young = iter([steps(client.open(f"young-{index}")) for index in range(1 + rounds)])
         sides = {"old": steps(client.open("old")), "young": lambda count: next(young)(count)}
-        seconds = interleaved({name: (side, 2_000) for name, side in sides.items()}, rounds)
-    seconds |= {"start": [], "recovery": []}
+        found = interleaved({name: (side, 2_000) for name, side in sides.items()}, rounds)
     # The kills fall at all distances from the last checkpoint.
-    for _ in range(10):
-        launched = time.perf_counter()
+    for age, name in [("old", "old"), ("young", f"young-{1 + rounds}")] * 8:
         with dynopt_server(path) as server, _client(server.address) as client:
             ready = time.perf_counter()
-            side = steps(client.open("old"))
+            side = steps(client.open(name))
             side(1)
-            seconds["start"].append(ready - launched)
-            seconds["recovery"].append(time.perf_counter() - ready)
-            side(300)
-    return seconds
+            found.setdefault(f"{age}_recovery", []).append(time.perf_counter() - ready)
+            side(250)
+            found.setdefault(f"{age}_megabytes", []).append(_megabytes(server.pid))
+    return found
+
+
+def _megabytes(pid: int) -> float:
+    return psutil.Process(pid).memory_info().rss / 1e6
 
 
 def _client(address: str) -> dynopt_client.Client:

@@ -1,5 +1,6 @@
 """The command `dynopt-server`."""
 
+import gc
 import logging
 import os
 import signal
@@ -37,6 +38,9 @@ def _serve(flags: Flags) -> None:
     access, tls = read_access(flags, os.environ), read_tls(flags)
     check_exposure(flags, access, tls)
     start_logging(flags.log_level, flags.log_format)
+    # Sessions make many small objects and few cycles, so frequent collections would find nothing.
+    gc.freeze()
+    gc.set_threshold(20_000)
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())

@@ -42,7 +42,7 @@ def server(tmp_path_factory):
             "space",
         ),
         ({"definition": {"options_json": " " * 100_001}}, "options"),
-        ({"definition": {"options_json": '{"particles": 1000000000}'}}, "options.particles"),
+        ({"definition": {"options_json": '{"swarm_size": 1000000000}'}}, "options.swarm_size"),
     ],
 )
 def test_a_definition_past_a_limit_is_refused(stub, change, field):

@@ -52,15 +52,21 @@ class Replica:
         events = [event for event in effect.events if event.sequence > self.head.last_event]
         if not (events or effect.measurements or effect.candidates or effect.ids):
             return
-        effect.reply.candidates.extend(map(wire.candidate_message, effect.candidates))
-        lines = [wire.measurement_message(each, at) for each in effect.measurements]
+        history, news = pb.ListHistoryResponse(), pb.ListEventsResponse()
+        add_candidate, add_line = effect.reply.candidates.add, history.measurements.add
+        for candidate in effect.candidates:
+            wire.candidate_message(candidate, add_candidate)
+        for line in effect.measurements:
+            wire.measurement_message(line, at, add_line)
+        if events:
+            news.events.extend(map(wire.event_message, events))
         step = Step(
             self._head_after(effect, at),
             name,
             request,
             effect.reply.SerializeToString(),
-            pb.ListHistoryResponse(measurements=lines).SerializeToString(),
-            pb.ListEventsResponse(events=map(wire.event_message, events)).SerializeToString(),
+            history.SerializeToString(),
+            news.SerializeToString(),
         )
         self.head = step.head
         # No replay can pass a step that is not a command.
