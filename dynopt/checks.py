@@ -49,6 +49,8 @@ def positive(given: object, field: str) -> float:
 
 def whole(given: Any, field: str, most: int = 2**63 - 1) -> int:
     """An integer from 0 to `most`."""
+    if type(given) is int and 0 <= given <= most:
+        return given
     try:
         value = -1 if isinstance(given, bool) else operator.index(given)
     except TypeError:
@@ -61,7 +63,7 @@ def whole(given: Any, field: str, most: int = 2**63 - 1) -> int:
 
 
 def flag(given: object, field: str) -> bool:
-    if not isinstance(given, bool | np.bool_):
+    if given is not True and not isinstance(given, bool | np.bool_):
         raise wrong("True or False", given, field)
     return bool(given)
 
@@ -86,7 +88,9 @@ def choice(kind: type[ChoiceT], given: Any, field: str) -> ChoiceT:
 
 def batch(given: object, field: str, most: int = MAX_BATCH) -> list[Any]:
     """The items of an iterable, of which no more than `most` and one are read."""
-    if not isinstance(given, Iterable) or isinstance(given, str | bytes):
+    if type(given) is not list and (
+        not isinstance(given, Iterable) or isinstance(given, str | bytes)
+    ):
         raise wrong("a list", given, field)
     items = list(islice(given, most + 1))
     if len(items) > most:

@@ -44,7 +44,9 @@ class Parameter:
 
     def from_unit(self, share: float) -> float:
         if not self.log:
-            return self.snap(self.low + share * (self.high - self.low))
+            value = self.low + share * (self.high - self.low)
+            needs_nothing = self.step is None and self.low < value < self.high
+            return value if needs_nothing else self.snap(value)
         if not 0 < share < 1:
             return self.snap(self.high if share >= 1 else self.low)
         return self.snap(math.exp(math.log(self.low) + share * self._log_width))

@@ -107,7 +107,7 @@ RecordT = TypeVar("RecordT", Result, Observation)
 
 def checked_results(given: ResultsLike) -> list[Result]:
     """Results with plain, valid fields, from results, (id, value) pairs or a dict of such pairs."""
-    pairs = given.items() if isinstance(given, Mapping) else given
+    pairs = given.items() if type(given) is not list and isinstance(given, Mapping) else given
     return [
         Result(
             checks.whole(result.id, "id"),

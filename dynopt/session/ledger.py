@@ -138,8 +138,9 @@ class Ledger:
 
     def trim(self, batch: int) -> None:
         """Forget the oldest tickets, but never a part of the latest batch."""
-        trim(self.told, max(WINDOW, batch))
-        trim(self.lapsed, max(WINDOW, batch))
+        size = max(WINDOW, batch)
+        trim(self.told, size)
+        trim(self.lapsed, size)
 
 
 def trim(entries: dict[Any, Any], size: int) -> None:
