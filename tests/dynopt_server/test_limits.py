@@ -18,6 +18,7 @@ from tests.serving import (
     drive,
     eventually,
     health,
+    measure,
     plain_stub,
     refused,
 )
@@ -86,7 +87,7 @@ def test_the_widest_space_is_served_within_default_message_limits(client, name):
 
 def test_past_the_limit_of_streams_other_calls_go_on(client, stub, name):
     session = client.open(name, ONE_AT_A_TIME, **SERIAL)
-    drive(session, 1)
+    ((first, events),) = drive(session, 1)
     candidate, watch = session.ask(), pb.WatchEventsRequest(session=name)
     watchers = []
 
@@ -100,6 +101,7 @@ def test_past_the_limit_of_streams_other_calls_go_on(client, stub, name):
         fill()
     with pytest.raises(dynopt.BusyError, match="--max-streams"):
         session.ask(timeout=5)
+    assert session.tell_and_ask(first.id, measure(first), timeout=0.5) == (events, None)
     session.tell(candidate.id, 0.0)
     assert len(drive(session, 30)) == 30
     watchers[0].cancel()

@@ -8,6 +8,7 @@ from typing import Any
 
 from dynopt import (
     Best,
+    BusyError,
     Candidate,
     Definition,
     Event,
@@ -136,7 +137,14 @@ class SessionCalls:
         while True:
             if wait:
                 request.next.wait_seconds = wait
-            response = yield from route.call("Tell", request, wait)
+            try:
+                response = yield from route.call("Tell", request, wait)
+            except BusyError:
+                # Once the results are in, it is too late to refuse. Asking now and then will do.
+                if request.results or not results:
+                    raise
+                response = pb.TellResponse()
+                yield Pause(min(wait, 0.2))
             candidates = [wire.read_candidate(each, self._names) for each in response.candidates]
             if candidates:
                 leases.hold(self._info, self._definition.lease, [each.id for each in candidates])
