@@ -1,35 +1,61 @@
-"""A coarse sensor on a drifting plant repeats exactly, and seems to change in tiny jumps."""
+"""A sensor that rounds repeats exactly, and makes a drift look like tiny jumps."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-_READINGS = 24
-_LEVELS = 3
+_READINGS = 60
+_LEVELS = 4
+"""Fewer different values than this lie on some lattice by chance."""
+_STEPS = 6
+"""A change that comes within `_READINGS` of the last is tiny up to so many steps of the lattice."""
 _CHANGES = 2
+_FIRST_LEVELS = 5
+_COARSE = 200
+"""A sensor with fewer steps than this across the first values hides the top of any hill."""
 
 
 @dataclass(slots=True)
 class Lattice:
-    """Notices when the values lie on a lattice and the changes are one step of it."""
+    """Notices when the values lie on a lattice that is coarse, or whose steps are the changes."""
 
     values: list[float] = field(default_factory=list)
     """The first after the latest change."""
     listening: bool = True
+    measured: bool = False
+    """The first values have been tried for a coarse lattice."""
     hits: int = 0
 
     @property
-    def drifting(self) -> bool:
+    def coarse(self) -> bool:
+        """The rounding is best treated as noise."""
         return self.hits >= _CHANGES
 
     def hear(self, value: float) -> None:
-        if math.isfinite(value):
-            self.values.append(value)
-            self.listening = len(self.values) < _READINGS
+        if not math.isfinite(value):
+            return
+        self.values.append(value)
+        self.listening = len(self.values) < _READINGS
+        if not self.measured and len(levels := set(self.values)) >= _FIRST_LEVELS:
+            self.measured = True
+            offsets = [level - min(levels) for level in levels]
+            if any(on_lattice(offsets, max(offsets) / n) for n in range(1, _COARSE)):
+                self.hits = _CHANGES
 
     def hear_change(self, expected: float, observed: float) -> None:
-        step = observed - expected
-        counts = [(value - expected) / step for value in set(self.values)] if step else []
-        on_lattice = all(abs(count) < 1e6 and abs(count - round(count)) < 1e-6 for count in counts)
-        fits = on_lattice and len({round(count) for count in counts} | {0, 1}) > _LEVELS
-        self.hits = self.hits + 1 if fits else self.hits * (len(counts) < _READINGS / 2)
+        offsets = {value - expected for value in (*self.values, expected, observed)}
+        change = observed - expected
+        if len(offsets) >= _LEVELS and change and math.isfinite(change):
+            if self.listening and any(
+                on_lattice(offsets, change / n) for n in range(1, _STEPS + 1)
+            ):
+                self.hits = _CHANGES
+            else:
+                self.hits = self.hits + 1 if on_lattice(offsets, change) else 0
         self.values, self.listening = [], True
+
+
+def on_lattice(offsets: Iterable[float], step: float) -> bool:
+    """Whether each is a whole number of steps."""
+    counts = (offset / step if step else math.inf for offset in offsets)
+    return all(abs(count) < 1e6 and abs(count - round(count)) < 1e-6 for count in counts)

@@ -17,6 +17,7 @@ from dynopt.optimizers.contract import (
     Optimizer,
     Reading,
     Row,
+    Status,
 )
 
 _KEYS_OF_AN_ENGINE = 2**40
@@ -29,6 +30,9 @@ class State:
     """Which engine runs."""
     handovers: int = 0
     lattice: Lattice = field(default_factory=Lattice)
+    opening: bool = True
+    """No point has been repeated yet."""
+    first: Reading | None = None
 
 
 class Auto(Optimizer[AutoSettings, State]):
@@ -48,7 +52,9 @@ class Auto(Optimizer[AutoSettings, State]):
 
     def initial_state(self, seed: int) -> State:
         # The jump tracker begins by scouting the whole cube, which a running plant cannot afford.
-        return State(seed, jumps=not self.settings.live)
+        # On a grid, a plain formula gives a lattice of values too.
+        lattice = Lattice(measured=self.domain.resolution is not None)
+        return State(seed, jumps=not self.settings.live, lattice=lattice)
 
     def ask(self, count: int) -> list[Row]:
         rows = self._engine.ask(count)
@@ -68,9 +74,12 @@ class Auto(Optimizer[AutoSettings, State]):
         return notices
 
     def signal_change(self) -> Sequence[Notice]:
+        self.state.first = None
         return self._engine.signal_change()
 
     def observe(self, reading: Reading) -> Sequence[Notice]:
+        if self.state.opening and self.state.first is None and reading.status is Status.OK:
+            self.state.first = replace(reading)
         return self._engine.observe(reading)
 
     def best(self) -> Estimate | None:
@@ -108,19 +117,38 @@ class Auto(Optimizer[AutoSettings, State]):
             if exact in notices and not self.settings.live:
                 return [*notices, *self._to_jumps(engine, reading)]
             return notices
+        if first := self._contradicted(reading):
+            self._hand_over()
+            return [*self._engine.observe(first), *self._engine.observe(replace(reading, key=0))]
         if lattice.listening:
             lattice.hear(reading.value)
         for notice in notices:
             if notice.kind is EventKind.CHANGE_DETECTED:
+                self.state.opening = False
                 lattice.hear_change(notice.expected or 0.0, notice.observed or 0.0)
-        if engine.unsteady or (lattice.drifting and self.detection is Detection.ADAPTIVE):
+        if engine.unsteady or (lattice.coarse and self.detection is Detection.ADAPTIVE):
             return [*notices, *self._to_drift(engine)]
         return notices
+
+    def _contradicted(self, reading: Reading) -> Reading | None:
+        """The first reading, if this is its first repeat and differs. No more proof is awaited,
+        since the start is a poor place to linger, and a mistake is undone by a later handover.
+        """
+        state, first = self.state, self.state.first
+        if not state.opening or reading.status is not Status.OK:
+            return None
+        if first is None:
+            state.first = replace(reading, key=0)
+        elif reading.point == first.point:
+            state.opening, state.first = False, None
+            if reading.value != first.value and self.detection is Detection.ADAPTIVE:
+                return first
+        return None
 
     def _hand_over(self) -> None:
         """The rows that are out are forgotten, since the next engine has keys of its own."""
         state = self.state
-        self.state = State(state.seed, not state.jumps, state.handovers + 1)
+        self.state = State(state.seed, not state.jumps, state.handovers + 1, opening=False)
         self._start_engine()
 
     def _to_drift(self, old: JumpTracker) -> Sequence[Notice]:

@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 from dynopt.optimizers.auto.drift.climber import Climber
 from dynopt.optimizers.auto.drift.job import Job, Kind
-from dynopt.optimizers.auto.drift.scouts import Standing
+from dynopt.optimizers.auto.drift.standing import Standing
 
 _PATIENCE = 12
 """The rounds that a challenger may take."""
@@ -37,7 +37,8 @@ def rule(challenger: Climber, job: Job, leader: Standing) -> Ruling:
             return Ruling.UNDECIDED
         twice = min(lead, job.earlier.value - leader.level) > leader.margin
         return Ruling.HIGHER if twice else Ruling.UNDECIDED
-    if math.dist(challenger.point, leader.point) < 1.2 * patch.radius and lead < leader.margin:
+    near = 1.2 * max(patch.radius, leader.radius)
+    if math.dist(challenger.point, leader.point) < near and lead < leader.margin:
         return Ruling.VOID
     if lead > 2 * leader.uncertainty:
         return Ruling.HIGHER

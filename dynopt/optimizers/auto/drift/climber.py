@@ -20,6 +20,10 @@ _OUT_OF_SIGHT = 4.0
 """A reading further than this from the summit, in the frame, says nothing about the model."""
 _RESTART = 100.0
 _LOST = 8
+_EARLY = 2
+_YOUNG_ERROR = 2.0
+_SC = 0.5
+_BEND = 0.15
 
 
 @dataclass(slots=True)
@@ -42,7 +46,7 @@ class Climber:
     heard: int = 0
     """Probes in this round."""
     rounds: int = 0
-    since_repeat: int = 1000
+    since_repeat: int = 0
     failures: int = 0
     """In a row."""
     signalled: bool = False
@@ -68,6 +72,10 @@ class Climber:
         """It can spare an evaluation."""
         return self.rounds >= 2 and not (self.check or (self.patch.climbing and self.patch.model))
 
+    @property
+    def _young(self) -> bool:
+        return self.sensor.readings < 4 + 2 * len(self.point)
+
     def restart(self, point: Point, radius: float, rules: Rules) -> None:
         """Begin anew, with nothing but what is known of the sensor's noise."""
         self.point, self.turn = np.array(point), 0
@@ -76,8 +84,14 @@ class Climber:
             for first, last in rules.spans
         ]
         self.sensor.readings = self.heard = 0
-        self.early, self.anchor, self.check, self.since_repeat = [], None, None, 1000
+        self.early, self.anchor, self.check, self.since_repeat = [], None, None, 0
         self.queue = [self._job(Kind.SUMMIT, rules.cube.place(point))]
+
+    def begin(self, sample: Sample) -> None:
+        """The summit has just been measured, at someone else's request."""
+        self.anchor = self.fallback = sample
+        self.early = [sample]
+        self.queue = [] if self.sensor.repeats else [self._job(Kind.REPEAT, sample.point, sample)]
 
     def level(self) -> tuple[float, float] | None:
         """The value at the summit, and its variance."""
@@ -128,6 +142,9 @@ class Climber:
 
     def overhear(self, sample: Sample, rules: Rules) -> bool:
         """Take in a reading that was not asked for, if it is near; return whether it is."""
+        if self.queue and self.queue[0].kind is Kind.REPEAT and self.queue[0].point == sample.point:
+            self.hear(self.queue.pop(0), sample, False, rules)
+            return True
         offsets = [patch.locate(sample.point) for patch in self.patches]
         sizes = [math.hypot(*offset) for offset in offsets]
         near = sizes.pop(self.turn) < 2 * REACH[1] and max(sizes, default=0) < 0.1
@@ -157,7 +174,7 @@ class Climber:
             self.since_repeat += 1
         elif job.earlier:
             moved = self._rate() * min(sample.time - job.earlier.time, 30)
-            self.sensor.hear_repeat(sample.value - job.earlier.value - moved)
+            self.sensor.hear_repeat(self._as_at(job.earlier, sample) - job.earlier.value - moved)
         surprising = abs(self.learn(patch, sample)) > SURPRISE
         if job.kind is not Kind.PROBE:
             self._hear_summit(job, sample, surprising)
@@ -165,6 +182,10 @@ class Climber:
             self._suspect(sample.time)
         if job.kind is Kind.PROBE and patch is self.patch:
             self._count_probe(sample.time, rules)
+        hurried = patch.climbing or self.rounds < _EARLY
+        if hurried and patch is self.patch and patch.model and not self.check:
+            if patch.moved_at < sample.time:
+                self._review(patch.model, rules, refit=False)
         return None
 
     def _fail(self, job: Job, sample: Sample, rules: Rules) -> Check | None:
@@ -200,12 +221,25 @@ class Climber:
             return 0.0
         model.advance(sample.time, sensor.scatter, sensor.unrest)
         misfit = max(sensor.scatter - sensor.least, 0) * max((far / 2) ** 3 - 1, 0)
-        error, variance = model.learn(z, sample.value, sensor.scatter + misfit)
+        if self._young:
+            self._widen(model, z, sample.value)
+        before = sensor.scatter
+        error, variance = model.learn(z, sample.value, before + misfit)
         sensor.hear_error(error, variance)
+        if sensor.baffled and sensor.scatter > before:
+            model.covariances *= sensor.scatter / before
         if patch is self.patch:
             patch.aim(model)
             self.point[patch.span] = patch.summit
         return error / math.sqrt(variance)
+
+    def _widen(self, model: Model, z: Array, value: float) -> None:
+        """The first probes set the scale of the model, and they may have been flat by chance."""
+        expected, variance = model.predict(z)
+        excess = (value - expected) ** 2 / (variance + self.sensor.scatter) / _YOUNG_ERROR**2
+        if excess > 1:
+            model.covariances *= min(excess, 1e4)
+            self.sensor.scatter *= min(excess, 1e4) ** _SC
 
     def react(self, change: float, rules: Rules) -> None:
         """The values have jumped by about so much."""
@@ -228,6 +262,14 @@ class Climber:
         model = self.patch.model
         return float(model.mean[model.dimension + 1]) if model else 0.0
 
+    def _as_at(self, earlier: Sample, repeat: Sample) -> float:
+        """The value of a repeat, had its readback been the same as the earlier one."""
+        patch = self.patch
+        if patch.model is None or earlier.point == repeat.point:
+            return repeat.value
+        there, here = (patch.model.predict(patch.locate(s.point))[0] for s in (earlier, repeat))
+        return repeat.value + there - here
+
     def _hear_summit(self, job: Job, sample: Sample, surprising: bool) -> None:
         anchor = self.anchor
         if anchor and anchor.setpoint != sample.setpoint and self.patch.model:
@@ -238,13 +280,14 @@ class Climber:
             self._suspect(sample.time)
         if not self.check:
             self.anchor = sample
-            if self.sensor.repeats < 2 or (job.kind is Kind.SUMMIT and self._repeat_due()):
+            if not self.sensor.repeats or (job.kind is Kind.SUMMIT and self._repeat_due()):
                 self.since_repeat = 0
                 self.queue.insert(0, self._job(Kind.REPEAT, job.point, sample))
         return None
 
     def _repeat_due(self) -> bool:
-        return self.since_repeat >= min(4 + 2 * self.sensor.repeats, 30)
+        due = min(4 + 2 * self.sensor.repeats, 30) * (3 if self.patch.climbing else 1)
+        return self.since_repeat >= due
 
     def _margin(self) -> float:
         """A summit that is worse than the last by this much was a bad step."""
@@ -265,7 +308,7 @@ class Climber:
         check = self.check
         if check is None or job.point != check.anchor.setpoint:
             return None
-        verdict = check.hear(sample)
+        verdict = check.hear(sample, self._as_at(check.anchor, sample))
         if verdict is Verdict.OPEN:
             self.queue.insert(0, self._job(Kind.CHECK, job.point, sample))
             return None
@@ -293,16 +336,22 @@ class Climber:
         self.heard += 1
         patch = self.patch
         if patch.model is None:
-            if self.heard >= 4:
+            if self.heard % 2 == 0:
                 self._start_model(time, rules)
         elif self.heard >= 2 * max(len(patch.origin), 2) and not self.check:
             self._end_round(patch.model, rules)
+
+    def _review(self, model: Model, rules: Rules, refit: bool) -> None:
+        self.patch.review(model, self.sensor, rules, refit)
+        self.point[self.patch.span] = self.patch.origin
 
     def _start_model(self, time: float, rules: Rules) -> None:
         patch, sensor = self.patch, self.sensor
         values = [sample.value for sample in self.early]
         level = statistics.median(values)
         spread = sorted(abs(value - level) for value in values)[-2:]
+        if self.heard < 4 and spread[-1] ** 2 <= 16 * sensor.least:
+            return
         if not spread[-1]:
             # All is flat so far, so look further, and at other coordinates.
             patch.move(patch.step, 2 * np.eye(len(patch.origin)), sensor, rules)
@@ -316,16 +365,18 @@ class Climber:
             sensor.noise = min(sensor.noise, size**2)
             sensor.scatter = max(sensor.least, (0.03 * size) ** 2)
         early, self.early = self.early, []
-        patch.model = Model.vague(len(patch.origin), level, size, early[0].time)
-        patch.moved_at, patch.loss = time, size / 2
+        bend = 2 * abs(statistics.fmean(values[-2:]) - values[0])
+        bend = min(max(bend, _BEND * size, 3 * math.sqrt(sensor.least)), 3 * size)
+        patch.model = Model.vague(len(patch.origin), level, size, bend, early[0].time)
+        patch.moved_at, patch.loss = time, bend / 2
         for sample in early:
             self.learn(patch, sample)
+        self._review(patch.model, rules, refit=False)
 
     def _end_round(self, model: Model, rules: Rules) -> None:
         patch, sensor = self.patch, self.sensor
         sensor.find_quantum()
-        patch.review(model, sensor, rules)
-        self.point[patch.span] = patch.origin
+        self._review(model, rules, refit=True)
         self.heard, self.rounds = 0, self.rounds + 1
         if len(self.patches) > 1:
             self._next_patch(model)

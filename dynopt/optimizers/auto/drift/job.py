@@ -18,6 +18,8 @@ class Kind(Enum):
     """A point that repeated itself some time ago."""
     FAR = auto()
     """A point anywhere, or on a remembered hill."""
+    HAUNT = auto()
+    """A place where a hill once stood."""
     VALLEY = auto()
     """A point between a far one and the leader."""
 

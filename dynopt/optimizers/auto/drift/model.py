@@ -26,6 +26,8 @@ _OUTLIER = 9.0
 """A squared error of more variances than this counts the less, the larger it is."""
 _LONGEST_GLIDE = 30.0
 """Rates are not carried further than this many ticks across a pause."""
+_SKEW = 0.05
+_UNEVEN = 1.0
 _SLOW = 80
 """With a longer memory than this, a plant counts as still."""
 _STILL = len(_WANDERING)
@@ -57,16 +59,22 @@ class Model:
     time: float
 
     @classmethod
-    def vague(cls, dimension: int, level: float, spread: float, time: float) -> Self:
-        """Knowing only that the probes' values lie about `spread` from `level`."""
+    def vague(cls, dimension: int, level: float, spread: float, bend: float, time: float) -> Self:
+        """Knowing only that the probes lie about `spread` from `level`, and curve by `bend`.
+
+        Most of the doubt about the curvature is common to all directions, so that one pair of
+        probes already gives the length of a step.
+        """
         terms, count = terms_of(dimension), len(_WANDERING + _GLIDING)
-        deviations = np.full(terms.count, 2.0)
-        deviations[terms.curvature] = 1.0
-        deviations[terms.rates] = 0.01
-        deviations[terms.skew] = deviations[terms.bulge] = 0.05
+        deviations = np.full(terms.count, 2 * spread)
+        deviations[terms.curvature] = _UNEVEN * bend / math.sqrt(dimension)
+        deviations[terms.rates] = 0.01 * spread
+        deviations[terms.skew] = deviations[terms.bulge] = _SKEW * bend
+        covariance = np.diag(deviations**2)
+        covariance[np.ix_(terms.places.diagonal(), terms.places.diagonal())] += (2 * bend) ** 2
         means = np.zeros((count, terms.count))
         means[:, 0] = level
-        covariances = np.tile(np.diag((spread * deviations) ** 2), (count, 1, 1))
+        covariances = np.tile(covariance, (count, 1, 1))
         model = cls(dimension, means, covariances, np.full(count, 1 / count), time)
         model._stop_the_wanderers()
         return model

@@ -20,10 +20,13 @@ _WARP = 0.15
 """Or until the skew or the bulge is surely this share of their loss."""
 _SHRINK, _GROW = 0.6, 1.7
 _TRUST = (1.5, 6.0)
+_FIRST = 2.5
 _UNSURE = 0.3
 _WALK = 4.0
 _PACE = 0.03
+_RESKEW = 1.0
 _SKEW_ODDS = 1.0
+_SMOOTH = 1.0
 
 
 @dataclass(slots=True)
@@ -42,7 +45,7 @@ class Patch:
     """The part of the slope that is there only if the skew is real, which seems unlikely."""
     model: Model | None = None
     fence: Fence = field(default_factory=Fence)
-    trust: float = _TRUST[0]
+    trust: float = field(default_factory=lambda: _FIRST)
     """The longest step."""
     climbing: bool = True
     """The step had to be cut short."""
@@ -85,8 +88,8 @@ class Patch:
         self.step = step * (self.trust / length) if self.climbing else step
         return pressures
 
-    def review(self, model: Model, sensor: Sensor, rules: Rules) -> None:
-        """After a round of probes: move the frame to the summit, and fit it to the hill."""
+    def review(self, model: Model, sensor: Sensor, rules: Rules, refit: bool = True) -> None:
+        """Move the frame to the summit. After a whole round of probes, `refit` it to the hill."""
         terms, size = model.terms, len(self.origin)
         mean, variances = model.mean, model.variances
         self.fence.fit(self.origin, self.inverse)
@@ -111,8 +114,8 @@ class Patch:
         if self.climbing:
             factors *= max(1, 1.2 / math.exp(np.log(factors).mean()))
         factors = np.maximum(factors, min(self.miss / self.radius, 4))
-        self.trust = min(1.5 * self.trust, _TRUST[1]) if self.climbing else _TRUST[0]
-        self.move(self.step, turn * factors @ turn.T, sensor, rules)
+        self.trust = min(1.25 * self.trust, _TRUST[1]) if self.climbing else _TRUST[0]
+        self.move(self.step, turn * factors @ turn.T if refit else np.eye(size), sensor, rules)
 
     def move(self, shift: Array, stretch: Array, sensor: Sensor, rules: Rules) -> None:
         """Take the frame to `shift`, and stretch it as far as the domain allows."""
@@ -152,9 +155,7 @@ class Patch:
         self, mean: Array, variances: Array, sensor: Sensor, rules: Rules, model: Model
     ) -> float:
         terms = model.terms
-        skew = mean[terms.skew]
-        warp = max(skew @ skew - 2 * variances[terms.skew].sum(), 0) / len(skew)
-        warp += max(mean[terms.bulge] ** 2 - 2 * variances[terms.bulge], 0)
+        skew, warp = mean[terms.skew], _warp(model)
         room = min(
             _MISFIT * sensor.least / sensor.scatter, _WARP * self.loss / (math.sqrt(warp) + 1e-150)
         )
@@ -167,20 +168,18 @@ class Patch:
 
     def _doubts(self, model: Model, shift: Array, stretch: Array) -> Array:
         """What a move costs in certainty, since no hill is quite a quadratic."""
-        terms, mean, variances = model.terms, model.mean, model.variances
+        terms = model.terms
         size, far = len(shift), float(shift @ shift)
-        warp = (mean[terms.skew] @ mean[terms.skew] + variances[terms.skew].sum()) / size
-        warp += mean[terms.bulge] ** 2 + variances[terms.bulge]
-        warp = min(abs(warp), self.loss**2)
+        # Only the sure part counts: doubt that fed on doubt would let the skew swallow the slope.
+        warp = min(_warp(model) + (_SMOOTH * self.loss * self.radius) ** 2, self.loss**2)
         change = stretch - np.eye(size)
         reshaped = float(np.vdot(change, change)) / size
         doubts = np.zeros(terms.count)
         doubts[0] = warp * (far**3 + reshaped)
         doubts[terms.slope] = warp * (_WALK * far**2 / size + reshaped)
         doubts[terms.curvature] = warp * _WALK * (far + reshaped)
-        least = (self.loss * self.radius) ** 2
-        doubts[terms.skew] = doubts[terms.bulge] = (warp + least) * min(
-            reshaped + far * self.radius**2, 0.3
+        doubts[terms.skew] = doubts[terms.bulge] = (
+            _RESKEW * warp * min(reshaped + far * self.radius**2, 0.3)
         )
         return doubts
 
@@ -210,6 +209,14 @@ class Patch:
             forces = np.linalg.solve(system, normals[held] @ free - limits[held])
             step = free - pulls @ forces
         return step, np.maximum(forces, 0)[:, None] * normals[held]
+
+
+def _warp(model: Model) -> float:
+    """The square of as much of the skew and the bulge as is sure."""
+    terms, mean, variances = model.terms, model.mean, model.variances
+    skew = mean[terms.skew]
+    warp = max(skew @ skew - 2 * variances[terms.skew].sum(), 0) / len(skew)
+    return float(warp + max(mean[terms.bulge] ** 2 - 2 * variances[terms.bulge], 0))
 
 
 def _skew_bias(model: Model) -> Array:

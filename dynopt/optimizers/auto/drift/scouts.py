@@ -1,7 +1,4 @@
-"""The search for a better hill: far points, a test for a valley between, and remembered hills.
-
-It is paid for from a budget, counted in far points, that grows with what looking has gained.
-"""
+"""The search for a better hill: far points, a test for a valley between, and remembered hills."""
 
 import math
 import statistics
@@ -10,19 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dynopt.optimizers.auto.drift.job import Job, Kind, Sample
+from dynopt.optimizers.auto.drift.purse import Purse
 from dynopt.optimizers.auto.drift.rules import Rules
+from dynopt.optimizers.auto.drift.standing import Standing
 from dynopt.optimizers.contract import WORST, Point
 from dynopt.plain import Generator
 
-_HILLS_KEPT = 8
-_DEFICITS_KEPT = 15
-_FREE_SHARE, _FREE_SHARE_PAID = 0.06, 0.2
-"""When not live: the share of the evaluations, and the further share once looking has paid."""
-_LIVE_LEAST = 1 / 600
-_OF_REGRET, _OF_GAIN, _OF_FALL = 0.1, 0.03, 4.0
-"""When live: the shares of the present regret, of the gain from the last move, and of a fall."""
-_GAIN_MEMORY = 1500
-_SAVINGS = 10.0
+_HILLS_KEPT, _HAUNTS_KEPT, _DEFICITS_KEPT = 8, 3, 7
+_APART = 0.15
+"""Two places that are nearer than this are one haunt."""
+_RECALL_EVERY = 10
+"""Evaluations between tours of the haunts, while the leader's level moves fast."""
+_USUAL_WAY = 0.35
+"""From the leader to a far point, in each coordinate."""
+_FIRST_WAYS = 0.01
 
 
 @dataclass(slots=True)
@@ -37,68 +35,41 @@ class Hill:
 
 
 @dataclass(slots=True)
-class Standing:
-    """The leader, as the scouts need to know it."""
-
-    point: Point
-    level: float
-    uncertainty: float = 0.0
-    margin: float = 0.0
-    """Smaller differences in value may be chance."""
-    regret: float = 0.0
-
-
-@dataclass(slots=True)
 class Scouts:
-    budget: float = 0.0
+    purse: Purse = field(default_factory=Purse)
     hills: list[Hill] = field(default_factory=list)
+    haunts: list[Point] = field(default_factory=list)
+    """Where hills have stood, even if they are gone now: a plant tends to repeat itself."""
     deficits: list[float] = field(default_factory=list)
     """Of the latest far points, against the leader."""
     depth: float = 0.0
     """Their usual size."""
-    gain: float = 0.0
-    """What the latest moves to another hill have gained."""
-    faith: float = 1.0
-    """How often a fall in the leader's value has meant a better hill."""
-    high: float = WORST
-    """The leader's recent level."""
+    room: float = 1.0
+    """For other hills: from 0, if the way to far points falls as one bowl, to 1 on a flat floor."""
+    ways: float = _FIRST_WAYS
+    """The evidence for `room`: a fading sum of the squared lengths of those ways."""
     queue: list[Job] = field(default_factory=list)
     lead: Sample | None = None
     """The best far point since the last climb."""
     unclimbed: int = 0
-    sent: int = 0
     phase: Point = ()
 
-    def earn(self, leader: Standing, live: bool) -> None:
+    def wait(self, leader: Standing, live: bool) -> None:
         """One evaluation has passed."""
-        self.gain *= 1 - 1 / _GAIN_MEMORY
-        depth = max(self.depth or 30 * leader.regret, leader.margin, 1e-300)
-        fall = max(self.high - leader.level - 0.1 * depth - leader.margin, 0) / 20
-        self.high = max(leader.level, self.high - fall - 0.1 * depth / 20)
-        fall = min(fall / depth, 0.1)
-        self.faith *= 1 - fall / 2
-        income = _OF_FALL * self.faith * fall
-        if live:
-            income += _LIVE_LEAST + (_OF_REGRET * leader.regret + _OF_GAIN * self.gain) / depth
-        else:
-            income += _FREE_SHARE + _FREE_SHARE_PAID * min(5 * self.gain / depth, 1)
-        self.budget = min(self.budget + min(income, 0.5), _SAVINGS)
+        purse, was_upset = self.purse, self.purse.upset
+        purse.earn(leader, self.depth, 1.0 if self.hills else self.room, bool(self.hills), live)
+        if not self.queue and (purse.upset % _RECALL_EVERY == 3 or was_upset > 3 > purse.upset):
+            away = [haunt for haunt in self.haunts if math.dist(haunt, leader.point) > _APART]
+            self.queue = [Job(Kind.HAUNT, haunt) for haunt in reversed(away)]
 
     def pay(self, value: float, leader: Standing, live: bool) -> None:
-        """For one evaluation away from the leader. Where all is as good, that costs little."""
-        deficit = leader.level - value
-        if deficit <= leader.margin:
-            self.budget -= 0.05
-        elif live and self.depth and value > WORST:
-            self.budget -= min(max(deficit / self.depth, 0.05), 3)
-        else:
-            self.budget -= 1
+        self.purse.pay(value, leader, self.depth, live)
 
     def ask(self, rng: Generator, rules: Rules) -> Job:
         if self.queue:
             return self.queue.pop(0)
-        self.sent += 1
-        if self.hills and self.sent % 3:
+        self.purse.spend()
+        if self.hills and self.purse.spent % 3:
             hill = self.hills.pop(0)
             self.hills.append(hill)
             return Job(Kind.FAR, hill.top.point, hill.number)
@@ -107,35 +78,28 @@ class Scouts:
     def hear(self, job: Job, sample: Sample, leader: Standing, rules: Rules) -> Hill | None:
         """Return a place that deserves a climb, if this reading shows one."""
         hill = next((hill for hill in self.hills if hill.number == job.owner), None)
+        higher = sample.value > leader.level + leader.margin
+        if job.kind is not Kind.FAR and higher:
+            return self._place(sample, leader)
         if job.earlier:
             return self._hear_valley(job.earlier, sample, hill, leader)
-        deficit = leader.level - sample.value
         if hill:
             return self._hear_visit(hill, sample, leader, rules)
-        if sample.value == WORST:
-            return None
-        usual = statistics.median(self.deficits) if self.deficits else math.inf
-        self.deficits = [*self.deficits[1 - _DEFICITS_KEPT :], deficit]
-        self.depth = max(statistics.median(self.deficits), 0)
-        self.unclimbed += 1
-        if self.lead is None or sample.value > self.lead.value:
-            self.lead = sample
-        if deficit < -leader.margin:
-            return self._place(sample, leader)
-        if not rules.live and self.unclimbed >= 10 + 5 * len(sample.point):
-            return self._place(self.lead, leader)
-        if deficit < usual - leader.margin / 2:
-            self._test_valley(sample, 0, leader, rules)
+        if job.kind is Kind.FAR and sample.value > WORST:
+            return self._hear_far(sample, leader, rules)
         return None
 
     def note_change(self) -> None:
-        self.queue, self.lead = [], None
+        self.queue, self.lead = [job for job in self.queue if job.kind is Kind.HAUNT], None
+        for hill in self.hills:
+            hill.proven = False
 
-    def note_move(self, gain: float) -> None:
-        """Another hill has taken the lead, by so much."""
-        self.queue, self.lead, self.budget = [], None, min(max(self.budget, 0), 2)
+    def note_move(self, gain: float, point: Point) -> None:
+        """The hill at this point has taken the lead, by so much."""
+        self.queue, self.lead = [], None
+        self.purse.note_move(max(gain, 0.2 * self.depth) if gain > 0 else 0.0)
         if gain > 0:
-            self.gain, self.faith = max(self.gain, gain, 0.2 * self.depth), 1.0
+            self._haunt(point)
 
     def remember(self, hill: Hill) -> None:
         apart = [
@@ -146,6 +110,11 @@ class Scouts:
         if len(apart) >= _HILLS_KEPT:
             apart.remove(max(apart, key=lambda other: other.deficit))
         self.hills = [*apart, hill]
+        self._haunt(hill.top.point)
+
+    def _haunt(self, point: Point) -> None:
+        others = [haunt for haunt in self.haunts if math.dist(haunt, point) > _APART]
+        self.haunts = [*others, point][-_HAUNTS_KEPT:]
 
     def _far_point(self, rng: Generator, dimension: int) -> list[float]:
         """The next of a Kronecker sequence, which leaves smaller gaps than chance does."""
@@ -159,19 +128,38 @@ class Scouts:
         self.phase = tuple(point.tolist())
         return list(self.phase)
 
+    def _hear_far(self, sample: Sample, leader: Standing, rules: Rules) -> Hill | None:
+        deficit = leader.level - sample.value
+        usual = statistics.median(self.deficits) if self.deficits else math.inf
+        # A point that happens to be near must not make the whole plant seem shallow.
+        way = math.dist(sample.point, leader.point) / math.sqrt(len(sample.point)) / _USUAL_WAY
+        self.deficits = [*self.deficits[1 - _DEFICITS_KEPT :], deficit / min(max(way, 0.2), 1)]
+        self.depth = max(statistics.median(self.deficits), 0)
+        self.unclimbed += 1
+        if self.lead is None or sample.value > self.lead.value:
+            self.lead = sample
+        if deficit < -leader.margin:
+            return self._place(sample, leader)
+        if not rules.live and self.unclimbed * self.room >= _patience(sample):
+            return self._place(self.lead, leader)
+        if deficit < usual - leader.margin / 2:
+            self._test_valley(sample, 0, leader, rules)
+        return None
+
     def _hear_visit(
         self, hill: Hill, sample: Sample, leader: Standing, rules: Rules
     ) -> Hill | None:
-        deficit = leader.level - sample.value
+        deficit, spent = leader.level - sample.value, self.purse.spent
         self.unclimbed += 1
-        overdue = not rules.live and self.unclimbed >= 10 + 5 * len(sample.point)
-        if sample.value == WORST or math.dist(sample.point, leader.point) < hill.radius:
+        overdue = not rules.live and self.unclimbed >= _patience(sample)
+        near = math.dist(sample.point, leader.point) < max(hill.radius, leader.radius)
+        if sample.value == WORST or near:
             self.hills.remove(hill)
-        elif deficit < 0.3 * hill.deficit - leader.margin or (overdue and self.sent % 2):
+        elif deficit < _NEARLY * hill.deficit - leader.margin or (overdue and spent % 2):
             self.hills.remove(hill)
             self.unclimbed = 0
             return Hill(0, sample, hill.radius, deficit, hill.proven)
-        elif not hill.proven or self.sent % 16 == 1:
+        elif not hill.proven or spent % 8 == 1:
             self._test_valley(sample, hill.number, leader, rules)
         return None
 
@@ -183,6 +171,7 @@ class Scouts:
         self, far: Sample, between: Sample, hill: Hill | None, leader: Standing
     ) -> Hill | None:
         if hill is None:
+            self._hear_way(far, between, leader)
             lower = between.value < far.value - leader.margin
             return self._place(far, leader) if lower else None
         hill.proven = between.value < far.value + leader.margin
@@ -190,11 +179,30 @@ class Scouts:
             self.hills.remove(hill)
         return None
 
+    def _hear_way(self, far: Sample, between: Sample, leader: Standing) -> None:
+        whole, part = leader.level - far.value, leader.level - between.value
+        # At this point a bowl has fallen by 0.36 of the whole, and a cone by 0.6.
+        share = part / whole if whole > leader.margin else 1.0
+        weight = math.dist(far.point, leader.point) ** 2 / len(far.point)
+        self.ways = max(0.7 * self.ways, _FIRST_WAYS / 2) + weight
+        self.room += (min(max((share - 0.4) / 0.4, 0), 1) - self.room) * weight / self.ways
+
     def _place(self, sample: Sample, leader: Standing) -> Hill | None:
         deficit, distance = leader.level - sample.value, math.dist(sample.point, leader.point)
-        if deficit > 0 and self.unclimbed < 10 + 5 * len(sample.point):
+        if distance < leader.radius and deficit > -2 * leader.margin:
+            self.lead = None
+            return None
+        if deficit > 0 and self.unclimbed < _patience(sample):
             for hill in self.hills:
                 if math.dist(hill.top.point, sample.point) < 0.6 * distance:
                     return None
         self.lead, self.unclimbed = None, 0
-        return Hill(0, sample, min(0.1, distance / 4), deficit)
+        return Hill(0, sample, min(_RAD, distance / _DIV), deficit)
+
+
+_NEARLY, _RAD, _DIV = 0.15, 0.1, 7
+
+
+def _patience(sample: Sample) -> int:
+    """When not live, the best of so many far points is climbed, however low it is."""
+    return 10 + 5 * len(sample.point)

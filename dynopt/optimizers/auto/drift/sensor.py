@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from dynopt.optimizers.auto.coarse import on_lattice
 from dynopt.optimizers.contract import Point
 
 _TINY = 1e-280
@@ -12,6 +13,7 @@ _CLIP = 9.0
 _VALUES_KEPT = 40
 _DISTINCT = 0.8
 _SCATTER_MEMORY, _NOISE_MEMORY = 60, 30
+_FIT = (0.25, 3.5)
 _UNREST = (0.02, 1.0)
 
 
@@ -43,8 +45,17 @@ class Sensor:
 
     @property
     def fine(self) -> bool:
-        """Different points have given different values."""
+        """Different points have given different values, and on no lattice."""
+        return self._distinct and not self.quantum
+
+    @property
+    def _distinct(self) -> bool:
         return len(set(self.values.values())) > _DISTINCT * len(self.values) > 0
+
+    @property
+    def baffled(self) -> bool:
+        """The errors are far larger than the model expects."""
+        return self.fit > _FIT[1]
 
     @property
     def least(self) -> float:
@@ -57,14 +68,16 @@ class Sensor:
             del self.values[next(iter(self.values))]
 
     def find_quantum(self) -> None:
-        """Only rounding makes many points give the same values."""
+        """Only rounding makes many points give the same values, or values on a lattice."""
         levels = sorted(set(self.values.values()))
         self.size = abs(levels[len(levels) // 2]) if levels else 0.0
-        if self.fine:
-            self.quantum = 0.0
-        elif len(levels) > 1:
-            gap = min(high - low for low, high in pairwise(levels))
-            self.quantum = min(gap, self.quantum or gap) if len(levels) < 4 else gap
+        gaps = [high - low for low, high in pairwise(levels)]
+        if not gaps:
+            return
+        if not self._distinct:
+            self.quantum = min(*gaps, self.quantum or math.inf) if len(gaps) < 3 else min(gaps)
+        else:
+            self.quantum = min(gaps) if len(gaps) >= 6 and on_lattice(gaps, min(gaps)) else 0.0
 
     def hear_repeat(self, difference: float) -> None:
         square = difference**2 / 2
@@ -80,7 +93,7 @@ class Sensor:
         # While the model is unsure of itself its errors say little about the scatter.
         pace = max(self.scatter / variance, 0.2) / min(self.readings + 3, _SCATTER_MEMORY)
         self.fit += (score**2 - self.fit) / 12
-        if not 0.25 < self.fit < 3.5:
+        if not _FIT[0] < self.fit < _FIT[1]:
             pace = max(pace, 0.08)
         self.scatter = max(self.scatter * (1 + pace * (score**2 - 1)), self.floor)
         self.noise = min(self.noise, 1.5 * self.scatter)

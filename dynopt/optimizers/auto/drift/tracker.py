@@ -15,7 +15,8 @@ from dynopt.optimizers.auto.drift.clock import Clock
 from dynopt.optimizers.auto.drift.job import Job, Kind, Sample
 from dynopt.optimizers.auto.drift.regime import Diagnosis, Regime
 from dynopt.optimizers.auto.drift.rules import Rules
-from dynopt.optimizers.auto.drift.scouts import Hill, Scouts, Standing
+from dynopt.optimizers.auto.drift.scouts import Hill, Scouts
+from dynopt.optimizers.auto.drift.standing import Standing
 from dynopt.optimizers.auto.drift.watch import Verdict
 from dynopt.optimizers.auto.settings import AutoSettings
 from dynopt.optimizers.contract import (
@@ -122,14 +123,14 @@ class DriftTracker(Optimizer[AutoSettings, State]):
             return ()
         sample = self._sample(reading, job.point)
         notices = []
-        if job.kind in (Kind.FAR, Kind.VALLEY):
+        if job.kind in (Kind.FAR, Kind.HAUNT, Kind.VALLEY):
             self._hear_far(job, sample)
         elif job.owner == state.leader.number:
             notices = self._hear_leader(job, sample, reading.strayed)
         elif state.challenger and job.owner == state.challenger.number:
             self._hear_challenger(state.challenger, job, sample, reading.strayed)
         if state.standing:
-            state.scouts.earn(state.standing, self.settings.live)
+            state.scouts.wait(state.standing, self.settings.live)
         if state.announced is not state.diagnosis.regime:
             state.announced = state.diagnosis.regime
             notices.append(Notice(EventKind.REGIME_CHANGED, detail=state.announced.value))
@@ -141,8 +142,11 @@ class DriftTracker(Optimizer[AutoSettings, State]):
         leader, top = state.leader, state.standing
         if sample.value == WORST:
             leader.overhear(sample, rules)
+        elif top and sample.point == top.point and leader.overhear(sample, rules):
+            self._stand()
         elif not leader.rounds and (top is None or sample.value > top.level + top.margin):
             self._begin_at(sample)
+            state.leader.begin(sample)
         elif top is None:
             state.standing = Standing(sample.point, sample.value)
         elif leader.overhear(sample, rules):
@@ -190,7 +194,7 @@ class DriftTracker(Optimizer[AutoSettings, State]):
             if their_turn or not (state.standing or state.key % 8 == 0):
                 return scouts.ask(state.rng, rules)
         elif (scouts.queue and not leader.queue) or (
-            their_turn and scouts.budget >= 1 and leader.calm
+            their_turn and scouts.purse.due and leader.calm
         ):
             return scouts.ask(state.rng, rules)
         return leader.ask(state.rng, rules)
@@ -231,7 +235,9 @@ class DriftTracker(Optimizer[AutoSettings, State]):
             (value, variance), patch = level, leader.patch
             margin = 3 * math.sqrt(leader.sensor.scatter + variance)
             regret = (patch.loss + patch.risk) if patch.model else 0.0
-            self.state.standing = Standing(point, value, math.sqrt(variance), margin, regret)
+            self.state.standing = Standing(
+                point, value, math.sqrt(variance), margin, regret, patch.radius
+            )
 
     def _hear_far(self, job: Job, sample: Sample) -> None:
         state, rules, top = self.state, self._rules, self.state.standing
@@ -271,7 +277,9 @@ class DriftTracker(Optimizer[AutoSettings, State]):
         if ruling is Ruling.HIGHER:
             lower, state.leader, state.diagnosis.witness = state.leader, rival, None
             self._stand()
-            state.scouts.note_move(lead if lower.rounds > _SETTLED else 0.0)
+            state.scouts.note_move(
+                lead if lower.rounds > _SETTLED else 0.0, rules.cube.place(rival.point.tolist())
+            )
             if lower.rounds <= _SETTLED:
                 return
         point = rules.cube.place(lower.point.tolist())

@@ -28,17 +28,20 @@ class Check:
     setback: float | None = None
     """The value at a new summit, if the check began because that was worse than the anchor."""
     repeats: list[Sample] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    """Of the repeats, brought to the anchor's place and time."""
     verdict: Verdict = Verdict.OPEN
 
     @property
     def change(self) -> float:
-        return statistics.median(self._steady(sample) for sample in self.repeats) - self.predicted
+        return statistics.median(self.values) - self.predicted
 
-    def hear(self, sample: Sample) -> Verdict:
+    def hear(self, sample: Sample, value: float) -> Verdict:
         """A change takes every repeat on one side of both the model and the earlier reading."""
         self.repeats.append(sample)
-        value = self._steady(sample)
-        side = 1 if self._steady(self.repeats[0]) > self.predicted else -1
+        value -= self.rate * min(sample.time - self.anchor.time, 30)
+        self.values.append(value)
+        side = 1 if self.values[0] > self.predicted else -1
         if (
             side * (value - self.predicted) <= _OFF_THE_MODEL * self.deviation
             or side * (value - self.anchor.value) <= _OFF_THE_READING * self.deviation
@@ -47,6 +50,3 @@ class Check:
         elif len(self.repeats) >= _REPEATS:
             self.verdict = Verdict.CHANGED
         return self.verdict
-
-    def _steady(self, sample: Sample) -> float:
-        return sample.value - self.rate * min(sample.time - self.anchor.time, 30)
