@@ -4,16 +4,18 @@ import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from dynopt.optimizers.auto.jumps.crossing import Crossing
 from dynopt.optimizers.auto.jumps.cube import Cube
 from dynopt.optimizers.auto.jumps.experience import Experience
+from dynopt.optimizers.auto.jumps.flanks import Slope
 from dynopt.optimizers.auto.jumps.hill import FINEST, Hill, Outcome
 from dynopt.optimizers.auto.jumps.rugged import RuggedStep
 from dynopt.optimizers.auto.jumps.settings import Mechanism
 from dynopt.optimizers.auto.jumps.smooth import SmoothStep
 from dynopt.optimizers.contract import WORST, Point
 
-
 _BROAD = 0.3
+"""The step size of a rugged step that takes over from a failed test, as a share of the radius."""
 
 
 class Task(StrEnum):
@@ -23,6 +25,7 @@ class Task(StrEnum):
     """The first value of a scout."""
     REMEASURE = "remeasure"
     STEP = "step"
+    CROSS = "cross"
     NEIGHBOURS = "neighbours"
     """The next cells of the grid, which steps finer than a cell cannot reach."""
 
@@ -34,10 +37,18 @@ class Climber(Hill):
     task: Task = Task.STEP
     scout: bool = False
     """It has not yet shown that it is on a hill of its own."""
-    optional: bool = False
-    """Its evaluations come out of the scouts' share."""
+    start: Slope | None = None
+    """A scout's first slope."""
+    hasty: bool = False
+    """The scout gives up if a known hill explains that slope."""
+    retry_until: float = 0.0
+    """The scout climbs the leader's hill afresh, and has until this radius to beat it."""
     smooth: SmoothStep | None = None
     rugged: RuggedStep | None = None
+    crossing: Crossing | None = None
+    doubted: bool = True
+    """A crossing is due in this epoch."""
+    crossings_left: int = 3
     points: list[Point] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     asked: int = 0
@@ -65,12 +76,16 @@ class Climber(Hill):
         known = self.last if self.value == WORST and self.last else self
         return known.value + known.gap
 
-    def restart(self, number: int, task: Task) -> None:
+    def restart(self, task: Task) -> None:
         """Give up the batch and the step."""
-        self.number, self.task = number, task
-        self.smooth = self.rugged = None
+        self.task, self.retry_until = task, 0.0
+        self.smooth = self.rugged = self.crossing = None
         self.points, self.values, self.asked, self.missing = [], [], 0, 0
         self.neighbours_below = math.inf
+
+    def cross_to(self, target: Point) -> None:
+        self.task, self.crossing = Task.CROSS, Crossing.between(self, target)
+        self.doubted, self.crossings_left = False, self.crossings_left - 1
 
     def open_batch(self, experience: Experience, cube: Cube, without: tuple[str, ...]) -> None:
         if self.task is Task.STEP and self.radius < min(cube.coarsest_cell, self.neighbours_below):
@@ -80,6 +95,8 @@ class Climber(Hill):
             points = step.propose(self, experience, cube)
         elif self.task is Task.NEIGHBOURS:
             points = self._neighbours(cube)
+        elif self.crossing:
+            points = [cube.place(self.crossing.next_point(self.point))]
         else:
             points = [self.point]
         self.open_with(points)
@@ -96,6 +113,8 @@ class Climber(Hill):
             return outcome if outcome is Outcome.BUSY else self._after_step(outcome, cube)
         if task is Task.NEIGHBOURS:
             return self._after_neighbours(points, cube)
+        if self.crossing:
+            return self._after_stride(self.crossing, points[0])
         self.first_value, self.first_radius = self.value, self.radius
         self.gap = self.steepness * self.radius
         if self.value == WORST:
@@ -128,6 +147,18 @@ class Climber(Hill):
             if cube.coarsest_cell and self.neighbours_below:
                 self.radius, self.task = FINEST, Task.NEIGHBOURS
         return outcome
+
+    def _after_stride(self, crossing: Crossing, point: Point) -> Outcome:
+        self.crossing = None
+        if self.point != point:
+            return Outcome.STEPPED
+        self.smooth = self.rugged = None
+        self.radius = min(1, max(self.radius, crossing.stride))
+        if crossing.halfway:
+            return Outcome.JOINED
+        crossing.lengthen()
+        self.task, self.crossing = Task.CROSS, crossing
+        return Outcome.BUSY
 
     def _neighbours(self, cube: Cube) -> list[Point]:
         here, neighbours = cube.place(self.point), []

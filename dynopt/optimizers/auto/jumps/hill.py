@@ -32,5 +32,7 @@ class Outcome(Enum):
     """This kind of step gets no further."""
     ROUGH = auto()
     """The slope did not hold."""
+    JOINED = auto()
+    """It lies on the flank of a higher hill."""
     FLAT = auto()
     """Every value was the same."""

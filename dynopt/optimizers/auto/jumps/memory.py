@@ -12,8 +12,6 @@ MOST_HILLS = 250
 _SAME_SMOOTH = 1e-3
 _SAME_RUGGED = 0.03
 """Summits closer than this are one hill, or ripples on one hill."""
-_REACH = 1.0
-_FRESH = 1.0
 
 
 @dataclass(slots=True)
@@ -51,7 +49,7 @@ class Memory:
 
     def promote(self, scout: Climber) -> None:
         del self.scouts[scout.number]
-        scout.scout = scout.optional = False
+        scout.scout, scout.start = False, None
         self._remember(scout)
 
     def drop(self, climber: Climber) -> None:
@@ -60,27 +58,31 @@ class Memory:
 
     def restart(self, climber: Climber, task: Task) -> None:
         self.drop(climber)
-        climber.restart(0, task)
+        climber.restart(task)
         self.add(climber)
 
     def nearest(self, point: Point) -> Climber | None:
         return min(self.hills.values(), key=lambda hill: math.dist(hill.point, point), default=None)
 
-    def merge(self, climber: Climber, experience: Experience) -> bool:
-        """Drop the lower of two that are on one hill; return whether that was this climber."""
+    def nearest_above(self, low: Climber) -> Climber | None:
+        higher = (hill for hill in self.hills.values() if hill.value > low.value)
+        return min(higher, key=lambda hill: math.dist(hill.point, low.point), default=None)
+
+    def merge(self, climber: Climber, experience: Experience) -> Climber | None:
+        """Drop the lower of two that are on one hill; if that is this one, return the other."""
         point, value, dist = climber.point, climber.value, math.dist
         same = _SAME_SMOOTH if experience.smooth else _SAME_RUGGED
-        reach = max(climber.radius * _REACH, same)
+        reach = max(climber.radius, same)
         for other in list(self.hills.values()):
             if other.value >= value:
                 if dist(point, other.point) < reach and other is not climber:
                     self.drop(climber)
-                    return True
+                    return other
             elif not climber.scout and dist(point, other.point) < max(other.radius, same):
                 if other.last and not climber.last:
                     climber.last, climber.steepness = other.last, other.steepness
                 self.drop(other)
-        return False
+        return None
 
     def enter_epoch(self, experience: Experience) -> None:
         """Learn from the epoch that ended, and mark every value as stale."""
@@ -93,8 +95,9 @@ class Memory:
                 climber.last = Hill(climber.point, climber.value, climber.radius, climber.gap)
             climber.value = climber.first_value = WORST
             climber.flank = 0.0
-            climber.radius = min(1, math.hypot(climber.radius, experience.shift * _FRESH))
-            climber.restart(0, Task.REMEASURE)
+            climber.radius = min(1, math.hypot(climber.radius, experience.shift))
+            climber.doubted = climber.crossings_left > 0
+            climber.restart(Task.REMEASURE)
             self.add(climber)
 
     def _remember(self, climber: Climber) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 _FIRST_CHECKS = (2, 6, 12)
 """Early repeats tell at once whether the system is noisy."""
 _UNKNOWN = 12
-_IRREGULAR = 4
+_IRREGULAR = 3
 _NOT_DUE = 30
 _GAPS_KEPT = 8
 

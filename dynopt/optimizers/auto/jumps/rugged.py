@@ -14,9 +14,12 @@ from dynopt.optimizers.auto.jumps.hill import Hill, Outcome
 from dynopt.optimizers.contract import WORST, Point
 from dynopt.plain import Array
 
-_PAIRS = 0
-_DAMP = 0.7
+_DAMPING = 0.7
+"""Times the usual, since a climb must fit into an epoch."""
 _ANNEAL = 0.04
+"""The radius shrinks by this share in each generation, besides what the path says."""
+_HASTE, _WIDE = 0.5, 0.03
+"""While the step size is above the second, it shrinks by the first, divided by the dimension."""
 _GAP = 0.25
 
 
@@ -33,21 +36,21 @@ class _Rates:
 @functools.cache
 def _rates(dimension: int) -> _Rates:
     """The usual constants of CMA-ES (Hansen 2016), for samples in mirrored pairs."""
-    pairs = round(1.7 + 2 * math.log(dimension)) + _PAIRS
+    pairs = round(1.7 + 2 * math.log(dimension))
     weights = np.maximum(0, math.log(pairs + 0.5) - np.log(np.arange(1, 2 * pairs + 1)))
     weights /= weights.sum()
     square = float(weights @ weights)
     rate = (1 / square + 2) / (dimension + 1 / square + 3)
     # By chance both points of a pair are often chosen, and then they cancel.
     mass = 1 / (square - (1 - square) / (2 * pairs - 1))
-    return _Rates(pairs, weights, rate, math.sqrt(rate * (2 - rate) * mass), (1 + rate) * _DAMP)
+    return _Rates(pairs, weights, rate, math.sqrt(rate * (2 - rate) * mass), (1 + rate) * _DAMPING)
 
 
 @dataclass(slots=True)
 class RuggedStep:
     mean: Array
     path: Array
-    """The recent moves of the mean. The radius grows if they line up, and shrinks if they cancel."""
+    """The mean's recent moves. The radius grows if they line up, and shrinks if they cancel."""
     pattern: int = 0
     """Of the samples that are out."""
     path_variance: float = 0.0
@@ -94,7 +97,9 @@ class RuggedStep:
         self.path_variance = keep * keep * self.path_variance + 1 - keep * keep
         by_chance = math.sqrt(self.path_variance * (dimension - 0.5))
         excess = math.sqrt(self.path.dot(self.path)) / by_chance - 1
-        hill.radius *= math.exp(rates.path_rate / rates.damping * min(excess, 1) - _ANNEAL)
+        wide = hill.radius > _WIDE * math.sqrt(dimension)
+        anneal = max(_HASTE / max(dimension, 4), _ANNEAL) if wide else _ANNEAL
+        hill.radius *= math.exp(rates.path_rate / rates.damping * min(excess, 1) - anneal)
         hill.radius = min(hill.radius, math.sqrt(dimension) / 3)
         hill.gap = (good[0] - good[len(good) // 2]) * _GAP * math.sqrt(dimension)
         self.centring = True

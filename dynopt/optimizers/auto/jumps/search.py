@@ -10,7 +10,7 @@ from dynopt.optimizers.auto.jumps.hill import Outcome
 from dynopt.optimizers.auto.jumps.memory import Memory
 from dynopt.optimizers.auto.jumps.recall import Recall
 from dynopt.optimizers.auto.jumps.scheduler import Claim, choose
-from dynopt.optimizers.auto.jumps.scouts import LEAD_RADIUS, Scouts, settled
+from dynopt.optimizers.auto.jumps.scouts import LEAD_RADIUS, SHARE, Scouts, settled
 from dynopt.optimizers.auto.jumps.settings import JumpSettings, Mechanism
 from dynopt.optimizers.contract import WORST, Point, Purpose, Row
 
@@ -19,6 +19,8 @@ _RECALLS_IN_A_ROW = 40
 _FAILURES_IN_A_ROW = 200
 """After this many there is nothing left to ask but a point that failed."""
 _MOST_OWED = 200
+_POLISH_TOLL = 3
+"""The last digits gain less than a new hill, so the scouts get this many steps for each."""
 _SEARCH, _REEVALUATE = Purpose.SEARCH, Purpose.REEVALUATE
 _REMEASURE, _ARRIVE, _BUSY = Task.REMEASURE, Task.ARRIVE, Outcome.BUSY
 
@@ -42,20 +44,17 @@ class SearchState:
 
 class Search:
     def __init__(self, state: SearchState, cube: Cube, settings: JumpSettings) -> None:
-        self.state, self._cube, self._settings = state, cube, settings
+        self.state, self._cube, self._without = state, cube, settings.without
         self._memory, self._scouts = state.memory, state.scouts
         self._experience = state.experience
 
-    def next_row(self, key: int) -> Row | None:
-        """None if the plant is live and should stay at the best."""
+    def next_row(self, key: int) -> Row:
         state, scouts, recalls = self.state, self._scouts, 0
-        scouts.owed += scouts.share
+        scouts.owed += SHARE
         while True:
             climber = self._memory.get(state.current)
             if climber is None or climber.asked == len(climber.points):
                 climber = self._choose(climber)
-                if climber is None:
-                    return None
             index = climber.asked
             climber.asked += 1
             point = climber.points[index]
@@ -67,7 +66,7 @@ class Search:
                 break
             self._hear(climber, index, point, value)
         state.out[key] = (climber.number, index)
-        if climber.optional:
+        if climber.scout:
             scouts.owed -= 1 + self._cube.stops(state.position, point) if self._cube.max_step else 1
         return Row(key, point, _REEVALUATE if climber.task is _REMEASURE else _SEARCH)
 
@@ -101,15 +100,14 @@ class Search:
         memory.enter_epoch(self._experience)
         state.out, state.current, self._scouts.leads = {}, 0, []
         state.best_point, state.best_value, state.position_value = (), WORST, WORST
-        if not self._settings.live:
-            self._scouts.owed = 0.0
+        self._scouts.owed = 0.0
         if self._cube.coarsest_cell:
-            # Off a grid a neighbour serves as well, but here a cell that failed may now be the best.
+            # Off a grid a neighbour serves as well, but here a failed cell may now be the best.
             state.recall.values.clear()
         hill = memory.nearest(point) if value > WORST else None
         if hill and math.dist(hill.point, point) < hill.radius:
-            hill.open_with([point])
-            self._hear(hill, 0, point, value)
+            # The hill stays stale, since clients count on a re-evaluation after each change.
+            hill.point, state.best_point, state.best_value = point, point, value
         else:
             self._hear_stray(point, value)
 
@@ -131,34 +129,34 @@ class Search:
                 state.best_point, state.best_value = climber.point, climber.value
         memory.awake, state.current = list(memory.hills), 0
 
-    def _choose(self, current: Climber | None) -> Climber | None:
+    def _choose(self, current: Climber | None) -> Climber:
         """The climber that has the floor next, with a batch that is not all out."""
         climber = current if current and not current.missing else self._elect()
-        if climber:
-            self.state.current = climber.number
-            if not climber.missing:
-                climber.open_batch(self._experience, self._cube, self._settings.without)
+        self.state.current = climber.number
+        if not climber.missing:
+            climber.open_batch(self._experience, self._cube, self._without)
         return climber
 
-    def _elect(self) -> Climber | None:
-        state, memory, scouts, settings = self.state, self._memory, self._scouts, self._settings
+    def _elect(self) -> Climber:
+        state, memory, scouts, without = self.state, self._memory, self._scouts, self._without
         scouts.owed = min(scouts.owed, _MOST_OWED)
-        hill, claim = choose(memory, self._experience, state.best_value, settings.without)
-        owed = scouts.owed > 0 or not state.best_point
-        if hill and settings.live:
-            hill.optional = claim in (Claim.UPKEEP, Claim.STALE)
-            if owed or not hill.optional:
-                return hill
-        elif hill and (
-            claim >= Claim.STALE or not owed or Mechanism.SCOUT_SHARE in settings.without
-        ):
+        hill, claim = choose(memory, self._experience, state.best_value, without)
+        owed = (scouts.owed > 0 or not state.best_point) and Mechanism.SCOUT_SHARE not in without
+        if hill and (claim >= Claim.DOUBT or not owed):
+            if claim is Claim.DOUBT and not hill.crossing:
+                higher = memory.nearest_above(hill)
+                hill.cross_to(higher.point if higher else state.best_point)
+            elif claim is Claim.POLISH and not hill.missing:
+                scouts.owed += _POLISH_TOLL * (self._cube.dimension + 5)
             return hill
         for scout in memory.scouts.values():
             if not scout.waiting:
                 return scout
-        if settings.live and not owed:
-            return None
-        return memory.add(scouts.send(self._experience, self._cube, settings, state.position))
+        if Mechanism.RETRY not in without and (
+            retry := scouts.retry(state.best_point, self._experience)
+        ):
+            return memory.add(retry)
+        return memory.add(scouts.send(self._experience, self._cube, without, state.position))
 
     def _hear(self, climber: Climber, index: int, point: Point, value: float) -> None:
         state = self.state
@@ -175,11 +173,14 @@ class Search:
             self._memory.stale -= climber.task is _REMEASURE
         elif climber.task is _ARRIVE:
             hills = list(self._memory.hills.values())
-            self._scouts.arrive(climber, hills, self._experience, self._cube, self._settings)
+            self._scouts.arrive(climber, hills, self._experience, self._cube, self._without)
         outcome = climber.close_batch(self._experience, self._cube)
         if outcome is not _BUSY:
             state.current = 0
             self._review(climber, outcome)
+        elif climber.scout and self._scouts.needless(climber, self._memory.hills.values()):
+            state.current = 0
+            self._memory.drop(climber)
 
     def _review(self, climber: Climber, outcome: Outcome) -> None:
         """After a step: drop the climber, remember it as a hill, or let it go on."""
@@ -187,18 +188,20 @@ class Search:
         scout, leads = climber.scout, climber.value >= self.state.best_value > WORST
         if outcome is Outcome.FLAT and (scout or not leads):
             experience.floor = climber.value
+        home = None
         if outcome is not Outcome.STEPPED and not leads:
             memory.drop(climber)
-        elif not memory.merge(climber, experience) and scout:
+        elif scout and climber.retry_until and not leads:
+            if climber.radius > climber.retry_until:
+                return
+            memory.drop(climber)
+        elif not (home := memory.merge(climber, experience)) and scout:
             if not (leads or settled(climber)):
                 return
-            count = len(memory.hills)
             memory.promote(climber)
             memory.merge(climber, experience)
-            self._scouts.note_end(len(memory.hills) > count, leads, self._settings.live)
-            return
         if scout:
-            self._scouts.note_end(False, False, self._settings.live)
+            self._scouts.note_end(climber, home, leads, self._without)
 
     def _hear_stray(self, point: Point, value: float) -> bool:
         """A value that no climber waits for counts only if it is the best; return whether it is."""

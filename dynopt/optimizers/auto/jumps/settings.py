@@ -13,13 +13,14 @@ class Mechanism(StrEnum):
     METRIC = "metric"
     HOPE = "hope"
     UPKEEP = "upkeep"
+    CROSSING = "crossing"
     SCOUT_SHARE = "scout_share"
     SURVEY = "survey"
+    FLANKS = "flanks"
+    RETRY = "retry"
     RHYTHM = "rhythm"
 
 
 class JumpSettings(Settings):
-    live: bool = False
-    """Every point tried is lived with: scout only as often as it has paid."""
     without: tuple[Mechanism, ...] = ()
     """For the ablation only."""

@@ -16,7 +16,8 @@ _SPACING = 1e-3
 """Of the probes, as a share of the radius."""
 _GRAINS = 100
 """A probe should change the value by this many times what can be seen."""
-_TEST_SPACINGS = 25
+_TEST = 0.02
+"""How far a slope must hold, along each axis, as a share of the radius."""
 _LEAST_LEFTOVER = 0.02
 _MOST_MISSES = 2
 
@@ -54,7 +55,9 @@ class SmoothStep:
     def propose(self, hill: Hill, experience: Experience, cube: Cube) -> list[Point]:
         if self.phase is Phase.GRADIENT:
             return self._probes(hill, experience, cube)
-        length = self.line.length if self.phase is Phase.LINE else _TEST_SPACINGS * self.spacing
+        length = self.line.length
+        if self.phase is Phase.TEST:
+            length = _TEST * math.sqrt(cube.dimension) * hill.radius
         return [cube.place(along(self.origin, self.direction, length))]
 
     def absorb(

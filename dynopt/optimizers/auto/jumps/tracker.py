@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from dynopt.events import ChangeSource, EventKind
-from dynopt.optimizers.auto.jumps.cube import Cube, along
+from dynopt.optimizers.auto.jumps.cube import Cube
 from dynopt.optimizers.auto.jumps.experience import Experience
 from dynopt.optimizers.auto.jumps.hill import Hill
 from dynopt.optimizers.auto.jumps.rhythm import Rhythm
-from dynopt.optimizers.auto.jumps.scouts import Scouts
 from dynopt.optimizers.auto.jumps.search import Search, SearchState
 from dynopt.optimizers.auto.jumps.settings import JumpSettings, Mechanism
 from dynopt.optimizers.auto.jumps.watch import Check, Sample, Verdict, Watch
@@ -35,7 +34,6 @@ _PATIENCE = 30
 """A check that has been out for this many evaluations no longer holds up the next."""
 _EVALUATIONS_A_STOP = 8
 """A check that is far away, under a step limit, waits this long for each transit stop."""
-_NUDGE = 1e-9
 
 
 @dataclass(slots=True)
@@ -74,7 +72,7 @@ class JumpTracker(Optimizer[JumpSettings, State]):
         experience = Experience(np.random.default_rng(seed))
         if Mechanism.SMOOTH_STEP in self.settings.without:
             experience.smoothness = 0.0
-        return State(SearchState(experience, scouts=Scouts.at_first(self.settings.live)))
+        return State(SearchState(experience))
 
     def restore(self, plain: dict[str, Any]) -> None:
         super().restore(plain)
@@ -109,7 +107,7 @@ class JumpTracker(Optimizer[JumpSettings, State]):
         key = state.time = state.time + 1
         if key >= state.check_at and self._watching and (row := self._check_if_fit(key)):
             return [row]
-        return [self._search.next_row(key) or self._stay(key)]
+        return [self._search.next_row(key)]
 
     def tell(self, reading: Reading) -> Sequence[Notice]:
         state = self.state
@@ -181,15 +179,6 @@ class JumpTracker(Optimizer[JumpSettings, State]):
         state.checks[key] = Check(sample, key, None, None)
         return Row(key, sample.point, Purpose.DETECT)
 
-    def _stay(self, key: int) -> Row:
-        """A live plant has nothing to try, and waits at the best."""
-        search = self.state.search
-        if self._watching and self._best_sample() and (sample := self._subject()):
-            return self._check(key, sample)
-        nudge = search.experience.rng.standard_normal(self.domain.dimension).tolist()
-        search.out[key] = (0, 0)
-        return Row(key, self._cube.place(along(search.best_point, nudge, _NUDGE)), Purpose.SEARCH)
-
     def _hear_check(self, check: Check, reading: Reading) -> Sequence[Notice]:
         state, sample, value = self.state, check.sample, reading.value
         watch, search = state.watch, state.search
@@ -223,11 +212,6 @@ class JumpTracker(Optimizer[JumpSettings, State]):
         state.check_at = state.rhythm.next_check(state.time)
         state.audit_at = state.time + _AUDIT_EVERY
         self._search.enter_epoch(point, value)
-        if not state.search.memory.stale and value > WORST:
-            # The check itself was the re-evaluation of the only hill.
-            notices += map(
-                Notice, (EventKind.REEVALUATION_STARTED, EventKind.REEVALUATION_FINISHED)
-            )
         return notices + self._reevaluation_notices()
 
     def _reevaluation_notices(self) -> list[Notice]:
