@@ -22,8 +22,8 @@ def bare(path: str) -> tuple[grpc.Server, int]:
         database.execute("INSERT INTO calls (data) VALUES (?)", [request])
         return request
 
-    methods = {"Commit": grpc.unary_unary_rpc_method_handler(commit)}
-    handler = grpc.method_handlers_generic_handler("bare.Bare", methods)
+    method: grpc.RpcMethodHandler[bytes, bytes] = grpc.unary_unary_rpc_method_handler(commit)
+    handler = grpc.method_handlers_generic_handler("bare.Bare", {"Commit": method})
     server = grpc.server(ThreadPoolExecutor(4), [handler])
     return server, server.add_insecure_port("127.0.0.1:0")
 

@@ -169,8 +169,8 @@ class _EventKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     EVENT_KIND_REGIME_CHANGED: _EventKind.ValueType  # 9
     """The plant turned out to be "exact", "noisy" or "drifting", as `detail` says."""
     EVENT_KIND_RESUMED: _EventKind.ValueType  # 10
-    """The server could not replay the latest steps, and went on from an earlier state. The history
-    is whole.
+    """The server could not replay the latest steps, as after an upgrade, and went on from an earlier
+    state. The history is whole.
     """
 
 class EventKind(_EventKind, metaclass=_EventKindEnumTypeWrapper):
@@ -195,8 +195,8 @@ EVENT_KIND_ITERATION_FINISHED: EventKind.ValueType  # 8
 EVENT_KIND_REGIME_CHANGED: EventKind.ValueType  # 9
 """The plant turned out to be "exact", "noisy" or "drifting", as `detail` says."""
 EVENT_KIND_RESUMED: EventKind.ValueType  # 10
-"""The server could not replay the latest steps, and went on from an earlier state. The history
-is whole.
+"""The server could not replay the latest steps, as after an upgrade, and went on from an earlier
+state. The history is whole.
 """
 global___EventKind = EventKind
 
@@ -374,10 +374,10 @@ class Session(google.protobuf.message.Message):
     """In seconds since 1970, UTC."""
     updated_at: builtins.float
     error: builtins.str
-    """Why the session cannot be read; empty if it can."""
+    """Why the session cannot go on; empty if it can. Its history and events may still be read."""
     @property
     def definition(self) -> global___Definition:
-        """With the seed and every option filled in. Absent if the session cannot be read."""
+        """With the seed and every option filled in. Absent if it is damaged."""
 
     def __init__(
         self,

@@ -125,6 +125,7 @@ def test_mutual_tls_serves_only_clients_that_it_trusts(tmp_path, pems):
         assert command.main(["--check-health", "--listen", server.address, *tls_flags(pems)]) == 0
 
 
+@pytest.mark.slow
 def test_a_key_of_another_certificate_is_named_as_the_cause(tmp_path, pems):
     with pytest.raises(ServerRefusedError, match="--tls-key is the key of --tls-cert"):
         Server(tmp_path, *tls_flags(pems), "--tls-key", pems / "client.key").start()

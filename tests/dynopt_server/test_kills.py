@@ -7,11 +7,11 @@ from tests.dynopt_server.crew import Crew
 from tests.servers import Server
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(50, marks=pytest.mark.slow)])
-def test_eight_workers_ride_through_kills_and_every_tell_is_there_once(tmp_path, kills):
-    rng = random.Random(kills)
+@pytest.mark.slow
+def test_eight_workers_ride_through_kills_and_every_tell_is_there_once(tmp_path):
+    rng = random.Random(1)
     with Server(tmp_path) as server, Crew([server.address], workers=8) as crew:
-        for kill in range(kills):
+        for kill in range(50):
             # Every fifth comes at once, while the workers reconnect and the session is recovered.
             if kill % 5 < 4:
                 crew.wait_for(rng.randint(1, 60))

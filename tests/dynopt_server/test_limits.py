@@ -29,7 +29,7 @@ WIDE = {f"{index:0200}": (0, 1) for index in range(1_000)}
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small")
-    with Server(folder, "--max-streams", 3, "--max-loaded", 2, env=with_odd(folder)) as running:
+    with Server(folder, "--max-loaded", 2, env=with_odd(folder)) as running:
         yield running
 
 
@@ -70,6 +70,7 @@ def test_a_batch_or_a_request_past_its_limit_is_refused(client, stub, name):
         session.tell_many([dynopt.Result(1, math.nan, reason="x" * 10_000)] * 2_000)
 
 
+@pytest.mark.slow
 def test_the_widest_space_is_served_within_default_message_limits(client, name):
     session = client.open(name, WIDE, **PARALLEL, start=dict.fromkeys(WIDE, 0))
     batches = [session.ask_many(1_000) for _ in range(4)]
@@ -85,7 +86,18 @@ def test_the_widest_space_is_served_within_default_message_limits(client, name):
     client.delete(name)
 
 
-def test_past_the_limit_of_streams_other_calls_go_on(client, stub, name):
+@pytest.fixture
+def three_streams(tmp_path):
+    with (
+        Server(tmp_path, "--max-streams", 3) as server,
+        server.connect() as client,
+        plain_stub(server) as stub,
+    ):
+        yield client, stub
+
+
+def test_past_the_limit_of_streams_other_calls_go_on(three_streams, name):
+    client, stub = three_streams
     session = client.open(name, ONE_AT_A_TIME, **SERIAL)
     ((first, events),) = drive(session, 1)
     candidate, watch = session.ask(), pb.WatchEventsRequest(session=name)
@@ -96,7 +108,7 @@ def test_past_the_limit_of_streams_other_calls_go_on(client, stub, name):
         return next(watchers[-1])
 
     for _ in range(3):
-        eventually(lambda: unless_busy(fill))
+        fill()
     with refused("RESOURCE_EXHAUSTED"):
         fill()
     with pytest.raises(dynopt.BusyError, match="--max-streams"):

@@ -66,6 +66,7 @@ def test_a_lease_from_one_server_ends_once_for_both(pair, clients, name):
     assert len(sessions[0].events()) == 1
 
 
+@pytest.mark.slow
 def test_clients_go_on_when_a_server_is_killed_and_when_the_database_restarts(cluster, pair):
     with Crew([server.address for server in pair], workers=4) as crew:
         crew.wait_for(50)
@@ -85,6 +86,7 @@ def test_clients_go_on_when_a_server_is_killed_and_when_the_database_restarts(cl
         assert PASSWORD not in server.log + server.ready_line
 
 
+@pytest.mark.slow
 def test_a_dump_of_a_database_in_use_is_restored(cluster, url, clients, name, tmp_path):
     session, copy = clients[0].open(name, SPACE, **SERIAL), cluster.new_database()
     drive(session, 20)

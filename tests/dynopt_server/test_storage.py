@@ -53,21 +53,27 @@ def test_every_optimizer_goes_on_after_a_kill_as_a_local_session_does(tmp_path, 
 
 def test_sigterm_sends_waiters_away_saves_and_leases_outlive_the_gap(tmp_path):
     with Server(tmp_path) as server, server.connect() as client, plain_stub(server) as stub:
-        session = client.open("a", ONE_AT_A_TIME, **SERIAL, lease=3)
-        drive(session, 3)
-        stub.Ask(pb.AskRequest(session="a"))
-        asked = time.monotonic()
-        watcher = stub.WatchEvents(pb.WatchEventsRequest(session="a"))
+        drive(client.open("held", ONE_AT_A_TIME, **SERIAL, lease=3600), 3)
+        stub.Ask(pb.AskRequest(session="held"))
+        waiting = stub.Ask.future(pb.AskRequest(session="held", wait_seconds=3600))
+        watcher = stub.WatchEvents(pb.WatchEventsRequest(session="held"))
         next(watcher)
+        short = client.open("short", SPACE, **SERIAL, lease=1)
+        stub.Ask(pb.AskRequest(session="short"))
         assert server.stop() == 0
+        stopped = time.time()
+        assert not waiting.result().candidates
         assert watcher.details() == "the server is stopping"
         assert not (tmp_path / "dynopt.db-wal").exists()
         with closing(sqlite3.connect(tmp_path / "dynopt.db")) as database:
-            assert database.execute("SELECT sequence FROM dynopt_checkpoints").fetchall() == [(7,)]
-        time.sleep(max(0, asked + 3 - time.monotonic()))
+            query = "SELECT sequence FROM dynopt_checkpoints WHERE session = 1"
+            assert database.execute(query).fetchall() == [(7,)]
+        time.sleep(1)
+        restarted = time.time()
         server.start()
-        assert [each.id for each in session.pending()] == [4]
-        assert next(e for e in session.watch() if e.kind == "candidate_expired").candidate_id == 4
+        assert next(short.watch()).kind == "candidate_expired"
+        assert not stopped < short.describe().updated_at < restarted + 1
+        assert [each.id for each in client.open("held").pending()] == [4]
 
 
 def test_32_clients_open_one_name_during_an_export(server, client, name):
@@ -116,6 +122,7 @@ def test_an_unreadable_session_takes_no_other_down_and_can_be_deleted(tmp_path):
         assert client.delete("a")
 
 
+@pytest.mark.slow
 def test_without_its_optimizer_a_session_can_be_read_and_waits_for_it(tmp_path):
     with Server(tmp_path, env=with_odd(tmp_path)) as server, server.connect() as client:
         drive(client.open("a", SPACE, **ODD), 12)

@@ -221,6 +221,20 @@ def test_a_tell_older_than_the_window_and_the_history_is_refused(store):
         session.tell(1, 7.0)
 
 
+def test_leases_begin_again_when_the_store_is_back(store, monkeypatch):
+    session, began = Direct(Host(store), **SERIAL, lease=100), store.now()
+    candidate = session.ask()
+
+    def pending_at(seconds):
+        monkeypatch.setattr(store, "now", lambda: began + seconds)
+        return session.use(lambda now: now.session.pending())
+
+    store.failure = "away"
+    assert pending_at(1_000) == [candidate]
+    store.probe()
+    assert (pending_at(1_099), pending_at(1_101)) == ([candidate], [])
+
+
 def test_what_failed_to_commit_is_never_seen(store, monkeypatch):
     session = Direct(Host(store), **SERIAL)
     candidate = session.ask()
