@@ -17,17 +17,32 @@ from dynopt_server.host.commands import TELL
 from dynopt_server.host.host import Host
 from dynopt_server.host.hosted import HostedSession
 from dynopt_server.host.replica import Replica
+from dynopt_server.store.sql import Statement
 from dynopt_server.store.sqlite import SqliteStore
 
 YOUNG = 1_000
 
 
 class _HastyStore(SqliteStore):
-    """It writes the same file, without waiting for the disk."""
+    """It writes the same rows, thousands in a commit, and does not wait for the disk."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(str(path))
         self._writer.execute("PRAGMA synchronous = OFF")
+        self._reader, self._writes = self._writer, 0
+
+    def _write(self, *statements: Statement) -> None:
+        if not self._writer.in_transaction:
+            self._writer.execute("BEGIN")
+        for statement in statements:
+            self._writer.execute(*statement)
+        self._writes += 1
+        if self._writes % 2_000 == 0:
+            self._writer.commit()
+
+    def close(self) -> None:
+        self._writer.commit()
+        super().close()
 
 
 @contextmanager
@@ -57,7 +72,7 @@ def _session(host: Host, name: str, tells: int) -> HostedSession:
 
 
 def megabytes_with(sessions: int, folder: Path) -> float:
-    """The server's largest size while it steps, twice over, sessions whose windows are full."""
+    """The server's largest size while it steps, in turn, sessions whose windows are full."""
     path = folder / "many.db"
     with _filling(path) as host:
         model = _session(host, "model", 5 * YOUNG)
@@ -67,7 +82,7 @@ def megabytes_with(sessions: int, folder: Path) -> float:
             host.store.append(_session(host, str(index), 0).journal.key, step, dump)
     largest = 0.0
     with dynopt_server(path) as server, _client(server.address) as client:
-        for index in [*range(sessions)] * 2:
+        for index in range(sessions):
             steps(client.open(str(index)))(2)
             largest = max(largest, _megabytes(server.pid))
     return largest
