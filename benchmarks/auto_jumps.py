@@ -55,7 +55,7 @@ def errors(optimizer: Any, problem: str, runs: int, in_flight: int = 1) -> list[
     [row] = compare([optimizer], problem, runs=runs, seed=FIRST_SEED, in_flight=in_flight).rows
     if row.failures:
         raise RuntimeError(f"{problem}: {row.failures[0].traceback}")
-    return list(row.values("offline_error"))
+    return list(row.values("offline_error").values())
 
 
 def summary(values: list[float]) -> Row:

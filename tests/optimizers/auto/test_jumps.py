@@ -141,7 +141,7 @@ def test_it_notices_a_hill_that_grows_while_the_leader_stays():
 
 def test_its_memory_is_bounded():
     optimizer, problem, most = auto(5), make_problem("mpb:peaks=2000", seed=1), 0
-    for _ in range(20):
+    for _ in range(30):
         run(optimizer, lambda point: problem.value([100 * x for x in point]), 1000)
         most = max(most, len(hills(optimizer)))
     assert most == MOST_HILLS

@@ -31,6 +31,9 @@ class Experience:
     """Two points have had the same value, so the sensor may round to `least_difference`."""
     floor: float = WORST
     """The value of the latest flat ground."""
+    age: int = 0
+    """The evaluations of the search in this epoch."""
+    last_age: int = 0
     moves: list[float] = field(default_factory=list)
     height_changes: list[float] = field(default_factory=list)
 
@@ -55,6 +58,7 @@ class Experience:
 
     def note_change(self, moves: list[float], height_changes: list[float]) -> None:
         """Medians keep a wrong reading, or a climb onto another hill, from counting."""
+        self.age, self.last_age = 0, self.age
         if moves:
             self.moves = (self.moves + moves)[-_SAMPLES_KEPT // 3 :]
             self.shift = max(statistics.median([self.shift, *self.moves]), _SMALLEST_SHIFT)

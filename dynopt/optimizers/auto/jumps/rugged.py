@@ -16,10 +16,11 @@ from dynopt.plain import Array
 
 _DAMPING = 0.7
 """Times the usual, since a climb must fit into an epoch."""
-_ANNEAL = 0.04
-"""The radius shrinks by this share in each generation, besides what the path says."""
-_HASTE, _WIDE = 0.5, 0.03
-"""While the step size is above the second, it shrinks by the first, divided by the dimension."""
+_HASTE = 50
+"""The radius shrinks in each generation by this over the length of an epoch, within limits."""
+_LEAST_ANNEAL, _MOST_ANNEAL = 0.015, 0.04
+_WIDE = 0.03
+"""A larger step size may shrink faster, in few dimensions."""
 _GAP = 0.25
 
 
@@ -97,8 +98,7 @@ class RuggedStep:
         self.path_variance = keep * keep * self.path_variance + 1 - keep * keep
         by_chance = math.sqrt(self.path_variance * (dimension - 0.5))
         excess = math.sqrt(self.path.dot(self.path)) / by_chance - 1
-        wide = hill.radius > _WIDE * math.sqrt(dimension)
-        anneal = max(_HASTE / max(dimension, 4), _ANNEAL) if wide else _ANNEAL
+        anneal = _anneal(hill.radius, dimension, experience)
         hill.radius *= math.exp(rates.path_rate / rates.damping * min(excess, 1) - anneal)
         hill.radius = min(hill.radius, math.sqrt(dimension) / 3)
         hill.gap = (good[0] - good[len(good) // 2]) * _GAP * math.sqrt(dimension)
@@ -112,6 +112,14 @@ class RuggedStep:
         self.mean = np.array(hill.point)
         hill.radius /= 2
         return Outcome.STEPPED
+
+
+def _anneal(radius: float, dimension: int, experience: Experience) -> float:
+    """Haste finds hills within a short epoch, but strands a climb on ripples."""
+    most = 0.5 / max(dimension, 4)
+    if radius < _WIDE * math.sqrt(dimension):
+        most = min(most, _MOST_ANNEAL)
+    return max(min(_HASTE / max(experience.age, experience.last_age, 1), most), _LEAST_ANNEAL)
 
 
 @functools.lru_cache(maxsize=8)

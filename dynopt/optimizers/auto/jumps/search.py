@@ -20,7 +20,7 @@ _FAILURES_IN_A_ROW = 200
 """After this many there is nothing left to ask but a point that failed."""
 _MOST_OWED = 200
 _POLISH_TOLL = 3
-"""The last digits gain less than a new hill, so the scouts get this many steps for each."""
+"""Where heights change, the last digits gain less than a new hill: scouts get this many steps."""
 _SEARCH, _REEVALUATE = Purpose.SEARCH, Purpose.REEVALUATE
 _REMEASURE, _ARRIVE, _BUSY = Task.REMEASURE, Task.ARRIVE, Outcome.BUSY
 
@@ -51,6 +51,7 @@ class Search:
     def next_row(self, key: int) -> Row:
         state, scouts, recalls = self.state, self._scouts, 0
         scouts.owed += SHARE
+        self._experience.age += 1
         while True:
             climber = self._memory.get(state.current)
             if climber is None or climber.asked == len(climber.points):
@@ -146,7 +147,7 @@ class Search:
             if claim is Claim.DOUBT and not hill.crossing:
                 higher = memory.nearest_above(hill)
                 hill.cross_to(higher.point if higher else state.best_point)
-            elif claim is Claim.POLISH and not hill.missing:
+            elif claim is Claim.POLISH and self._experience.spread and not hill.missing:
                 scouts.owed += _POLISH_TOLL * (self._cube.dimension + 5)
             return hill
         for scout in memory.scouts.values():
