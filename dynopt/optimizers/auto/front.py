@@ -6,7 +6,7 @@ from typing import Any
 
 from dynopt.events import EventKind
 from dynopt.optimizers.auto.coarse import Lattice
-from dynopt.optimizers.auto.drift import DriftTracker, Regime
+from dynopt.optimizers.auto.drift import DriftTracker
 from dynopt.optimizers.auto.jumps import Hill, JumpSettings, JumpTracker
 from dynopt.optimizers.auto.settings import AutoSettings
 from dynopt.optimizers.contract import (
@@ -67,10 +67,11 @@ class Auto(Optimizer[AutoSettings, State]):
         if self._offset:
             reading = replace(reading, key=reading.key - self._offset)
         notices = engine.tell(reading)
-        if notices or lattice.listening:
-            return self._review(reading, notices)
-        if self._jumps and self._jumps.unsteady:
-            return self._to_drift(self._jumps)
+        if isinstance(engine, DriftTracker):
+            if engine.steady and not self.settings.live:
+                return [*notices, *self._to_jumps(engine, reading)]
+        elif notices or lattice.listening or engine.unsteady:
+            return self._review(engine, reading, notices)
         return notices
 
     def signal_change(self) -> Sequence[Notice]:
@@ -100,23 +101,16 @@ class Auto(Optimizer[AutoSettings, State]):
     def _start_engine(self) -> None:
         state = self.state
         seed, self._offset = state.seed + state.handovers, state.handovers * _KEYS_OF_AN_ENGINE
-        self._jumps: JumpTracker | None = None
         self._engine: JumpTracker | DriftTracker
         if state.jumps:
-            self._engine = self._jumps = JumpTracker(
-                self.domain, JumpSettings(), seed, self.detection
-            )
+            self._engine = JumpTracker(self.domain, JumpSettings(), seed, self.detection)
         else:
             self._engine = DriftTracker(self.domain, self.settings, seed, self.detection)
 
-    def _review(self, reading: Reading, notices: Sequence[Notice]) -> Sequence[Notice]:
-        engine, lattice = self._engine, self.state.lattice
-        if isinstance(engine, DriftTracker):
-            lattice.listening = False
-            exact = Notice(EventKind.REGIME_CHANGED, detail=Regime.EXACT.value)
-            if exact in notices and not self.settings.live:
-                return [*notices, *self._to_jumps(engine, reading)]
-            return notices
+    def _review(
+        self, engine: JumpTracker, reading: Reading, notices: Sequence[Notice]
+    ) -> Sequence[Notice]:
+        lattice = self.state.lattice
         if first := self._contradicted(reading):
             self._hand_over()
             return [*self._engine.observe(first), *self._engine.observe(replace(reading, key=0))]
@@ -148,7 +142,9 @@ class Auto(Optimizer[AutoSettings, State]):
     def _hand_over(self) -> None:
         """The rows that are out are forgotten, since the next engine has keys of its own."""
         state = self.state
-        self.state = State(state.seed, not state.jumps, state.handovers + 1, opening=False)
+        self.state = State(
+            state.seed, not state.jumps, state.handovers + 1, Lattice(measured=True), False
+        )
         self._start_engine()
 
     def _to_drift(self, old: JumpTracker) -> Sequence[Notice]:
@@ -162,5 +158,5 @@ class Auto(Optimizer[AutoSettings, State]):
 
     def _to_jumps(self, old: DriftTracker, latest: Reading) -> Sequence[Notice]:
         self._hand_over()
-        assert self._jumps
-        return [*self._jumps.adopt(old.hills()), *self._jumps.observe(replace(latest, key=0))]
+        assert isinstance(self._engine, JumpTracker)
+        return [*self._engine.adopt(old.hills()), *self._engine.observe(replace(latest, key=0))]

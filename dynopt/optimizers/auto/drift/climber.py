@@ -21,6 +21,7 @@ _OUT_OF_SIGHT = 4.0
 _RESTART = 100.0
 _LOST = 8
 _EARLY = 2
+_PROMOTE = 1
 _YOUNG_ERROR = 2.0
 _SC = 0.5
 _BEND = 0.15
@@ -140,11 +141,14 @@ class Climber:
             self.restart((self.fallback or sample).point, rules.first_radius, rules)
             return None
 
+    def take_repeat(self, point: Point) -> Job | None:
+        """The repeat that was to be asked next, if someone else has just measured that point."""
+        if self.queue and self.queue[0].kind is Kind.REPEAT and self.queue[0].point == point:
+            return self.queue.pop(0)
+        return None
+
     def overhear(self, sample: Sample, rules: Rules) -> bool:
         """Take in a reading that was not asked for, if it is near; return whether it is."""
-        if self.queue and self.queue[0].kind is Kind.REPEAT and self.queue[0].point == sample.point:
-            self.hear(self.queue.pop(0), sample, False, rules)
-            return True
         offsets = [patch.locate(sample.point) for patch in self.patches]
         sizes = [math.hypot(*offset) for offset in offsets]
         near = sizes.pop(self.turn) < 2 * REACH[1] and max(sizes, default=0) < 0.1
@@ -175,9 +179,17 @@ class Climber:
         elif job.earlier:
             moved = self._rate() * min(sample.time - job.earlier.time, 30)
             self.sensor.hear_repeat(self._as_at(job.earlier, sample) - job.earlier.value - moved)
-        surprising = abs(self.learn(patch, sample)) > SURPRISE
+        surprising = abs(self.learn(patch, sample)) > SURPRISE and not self._young
         if job.kind is not Kind.PROBE:
             self._hear_summit(job, sample, surprising)
+        elif (
+            _PROMOTE
+            and self.anchor
+            and not self.check
+            and sample.value > self.anchor.value + 4.5 * math.sqrt(self.sensor.least)
+            and (patch.climbing or self._young)
+        ):
+            self.anchor = sample
         elif surprising:
             self._suspect(sample.time)
         if job.kind is Kind.PROBE and patch is self.patch:
@@ -283,6 +295,13 @@ class Climber:
             if not self.sensor.repeats or (job.kind is Kind.SUMMIT and self._repeat_due()):
                 self.since_repeat = 0
                 self.queue.insert(0, self._job(Kind.REPEAT, job.point, sample))
+            elif (
+                job.kind is Kind.REPEAT
+                and self.sensor.repeats < 6
+                and self.rounds
+                and not self.patch.climbing
+            ):
+                self.queue.insert(0, self._job(Kind.REPEAT, job.point, sample))
         return None
 
     def _repeat_due(self) -> bool:
@@ -364,7 +383,8 @@ class Climber:
         if not sensor.readings:
             sensor.noise = min(sensor.noise, size**2)
             sensor.scatter = max(sensor.least, (0.03 * size) ** 2)
-        early, self.early = self.early, []
+        early = [sample for sample in self.early if abs(sample.value - level) <= 30 * size]
+        self.early = []
         bend = 2 * abs(statistics.fmean(values[-2:]) - values[0])
         bend = min(max(bend, _BEND * size, 3 * math.sqrt(sensor.least)), 3 * size)
         patch.model = Model.vague(len(patch.origin), level, size, bend, early[0].time)
@@ -375,7 +395,7 @@ class Climber:
 
     def _end_round(self, model: Model, rules: Rules) -> None:
         patch, sensor = self.patch, self.sensor
-        sensor.find_quantum()
+        sensor.find_quantum(patch.loss)
         self._review(model, rules, refit=True)
         self.heard, self.rounds = 0, self.rounds + 1
         if len(self.patches) > 1:

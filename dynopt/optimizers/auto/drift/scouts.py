@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,7 @@ _RECALL_EVERY = 10
 _USUAL_WAY = 0.35
 """From the leader to a far point, in each coordinate."""
 _FIRST_WAYS = 0.01
+_FIRST_WAY = 0.25
 
 
 @dataclass(slots=True)
@@ -65,7 +67,7 @@ class Scouts:
     def pay(self, value: float, leader: Standing, live: bool) -> None:
         self.purse.pay(value, leader, self.depth, live)
 
-    def ask(self, rng: Generator, rules: Rules) -> Job:
+    def ask(self, leader: Standing | None, rng: Generator, rules: Rules) -> Job:
         if self.queue:
             return self.queue.pop(0)
         self.purse.spend()
@@ -73,7 +75,12 @@ class Scouts:
             hill = self.hills.pop(0)
             self.hills.append(hill)
             return Job(Kind.FAR, hill.top.point, hill.number)
-        return Job(Kind.FAR, rules.cube.place(self._far_point(rng, rules.cube.dimension)))
+        point = self._far_point(rng, rules.cube.dimension)
+        if rules.live and leader and not self.deficits:
+            # Nothing is known yet of how bad a far point can be.
+            share = _FIRST_WAY * math.sqrt(len(point)) / (math.dist(point, leader.point) + 1e-9)
+            point = _toward(leader.point, point, min(share, 1))
+        return Job(Kind.FAR, rules.cube.place(point))
 
     def hear(self, job: Job, sample: Sample, leader: Standing, rules: Rules) -> Hill | None:
         """Return a place that deserves a climb, if this reading shows one."""
@@ -164,7 +171,7 @@ class Scouts:
         return None
 
     def _test_valley(self, sample: Sample, owner: int, leader: Standing, rules: Rules) -> None:
-        between = [0.6 * a + 0.4 * b for a, b in zip(sample.point, leader.point, strict=True)]
+        between = _toward(leader.point, sample.point, 0.6)
         self.queue.append(Job(Kind.VALLEY, rules.cube.place(between), owner, earlier=sample))
 
     def _hear_valley(
@@ -201,6 +208,10 @@ class Scouts:
 
 
 _NEARLY, _RAD, _DIV = 0.15, 0.1, 7
+
+
+def _toward(start: Point, end: Sequence[float], share: float) -> list[float]:
+    return [a + share * (b - a) for a, b in zip(start, end, strict=True)]
 
 
 def _patience(sample: Sample) -> int:

@@ -1,6 +1,7 @@
 """What the readings say of the sensor. Its sizes are variances, and none has an absolute floor."""
 
 import math
+import statistics
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -12,7 +13,10 @@ _PRECISION = 1e-14
 _CLIP = 9.0
 _VALUES_KEPT = 40
 _DISTINCT = 0.8
-_SCATTER_MEMORY, _NOISE_MEMORY = 60, 30
+_SCATTER_MEMORY, _NOISE_MEMORY = 60, 20
+_RAISE = 0.7
+_SHARPEST = 3e-4
+_SHARE = 0.1
 _FIT = (0.25, 3.5)
 _UNREST = (0.02, 1.0)
 
@@ -21,6 +25,8 @@ _UNREST = (0.02, 1.0)
 class Sensor:
     noise: float = 0.0
     """From repeats of one point."""
+    squares: list[float] = field(default_factory=list)
+    """Half the squared difference of each of the latest repeats."""
     repeats: int = 0
     scatter: float = _TINY
     """Of the readings about the model: the noise, and all that the model's terms leave out."""
@@ -29,8 +35,8 @@ class Sensor:
     """The step of a sensor that rounds; 0 if it is too fine to show."""
     values: dict[int, float] = field(default_factory=dict)
     """Of the latest probes, by the hash of the point."""
-    size: float = 0.0
-    """Of the values."""
+    precision: float = 0.0
+    """The smallest error that the arithmetic of the values and of the model can tell."""
     fit: float = 1.0
     """The mean square of the latest errors, in standard deviations."""
     unrest: float = 0.1
@@ -41,7 +47,7 @@ class Sensor:
     @property
     def floor(self) -> float:
         """The least scatter that rounding allows."""
-        return max(self.quantum**2 / 12, (_PRECISION * self.size) ** 2, _TINY)
+        return max(self.quantum**2 / 12, self.precision**2, _TINY)
 
     @property
     def fine(self) -> bool:
@@ -60,17 +66,18 @@ class Sensor:
     @property
     def least(self) -> float:
         """The scatter of a perfect model."""
-        return max(self.noise, self.floor)
+        return max(min(self.noise, 1.5 * self.scatter) if self.readings else self.noise, self.floor)
 
     def hear_probe(self, point: Point, value: float) -> None:
         self.values[hash(point)] = value
         if len(self.values) > _VALUES_KEPT:
             del self.values[next(iter(self.values))]
 
-    def find_quantum(self) -> None:
+    def find_quantum(self, loss: float) -> None:
         """Only rounding makes many points give the same values, or values on a lattice."""
         levels = sorted(set(self.values.values()))
-        self.size = abs(levels[len(levels) // 2]) if levels else 0.0
+        size = abs(levels[len(levels) // 2]) if levels else 0.0
+        self.precision = max(_PRECISION * size, _SHARPEST * loss)
         gaps = [high - low for low, high in pairwise(levels)]
         if not gaps:
             return
@@ -80,23 +87,27 @@ class Sensor:
             self.quantum = min(gaps) if len(gaps) >= 6 and on_lattice(gaps, min(gaps)) else 0.0
 
     def hear_repeat(self, difference: float) -> None:
-        square = difference**2 / 2
-        if self.readings:
-            square = min(square, _CLIP * self.scatter)
         self.repeats += 1
-        self.noise += (square - self.noise) / min(self.repeats, _NOISE_MEMORY)
+        self.squares = squares = [*self.squares[1 - _NOISE_MEMORY :], difference**2 / 2]
+        most = _CLIP * sorted(squares)[2 * (len(squares) - 1) // 3]
+        self.noise = sum(min(square, most) for square in squares) / len(squares)
+        if self.readings:
+            # A model with a short memory can take noise for movement, and never find out.
+            recent = statistics.fmean(min(square, most) for square in squares[-8:])
+            self.scatter = max(self.scatter, _RAISE * min(self.noise, recent))
 
     def hear_error(self, error: float, variance: float) -> None:
         """A reading was `error` off the model, which expected an error of that variance."""
         score = max(-3.0, min(3.0, error / math.sqrt(variance)))
         self.readings += 1
         # While the model is unsure of itself its errors say little about the scatter.
-        pace = max(self.scatter / variance, 0.2) / min(self.readings + 3, _SCATTER_MEMORY)
+        share = self.scatter / variance
+        pace = 1 / min(self.readings + 3, _SCATTER_MEMORY)
         self.fit += (score**2 - self.fit) / 12
-        if not _FIT[0] < self.fit < _FIT[1]:
-            pace = max(pace, 0.08)
+        if self.fit < _FIT[0]:
+            pace = max(pace, 0.1)
+        pace = 0.08 if self.baffled else pace * max(share, _SHARE)
         self.scatter = max(self.scatter * (1 + pace * (score**2 - 1)), self.floor)
-        self.noise = min(self.noise, 1.5 * self.scatter)
         # Errors that keep their sign show a level that lags. The latest is left out, because a
         # wrong slope gives the two probes of a pair opposite errors.
         latest, earlier = self.errors

@@ -81,6 +81,13 @@ class DriftTracker(Optimizer[AutoSettings, State]):
         leader = Climber.at(1, start, self._rules.first_radius, self._rules)
         return State(np.random.default_rng(seed), leader)
 
+    @property
+    def steady(self) -> bool:
+        """The system repeats exactly, or has done so again for long enough."""
+        diagnosis = self.state.diagnosis
+        exact = diagnosis.regime is Regime.EXACT and not diagnosis.unsteady
+        return exact and diagnosis.witness is not None and self.state.leader.sensor.fine
+
     def hills(self) -> list[jumps.Hill]:
         """The leader, and then the remembered hills."""
         state = self.state
@@ -142,8 +149,8 @@ class DriftTracker(Optimizer[AutoSettings, State]):
         leader, top = state.leader, state.standing
         if sample.value == WORST:
             leader.overhear(sample, rules)
-        elif top and sample.point == top.point and leader.overhear(sample, rules):
-            self._stand()
+        elif job := leader.take_repeat(sample.point):
+            self._hear_leader(job, sample, strayed=False)
         elif not leader.rounds and (top is None or sample.value > top.level + top.margin):
             self._begin_at(sample)
             state.leader.begin(sample)
@@ -192,11 +199,11 @@ class DriftTracker(Optimizer[AutoSettings, State]):
                 return challenger.ask(state.rng, rules)
         elif leader.lost:
             if their_turn or not (state.standing or state.key % 8 == 0):
-                return scouts.ask(state.rng, rules)
+                return scouts.ask(None, state.rng, rules)
         elif (scouts.queue and not leader.queue) or (
             their_turn and scouts.purse.due and leader.calm
         ):
-            return scouts.ask(state.rng, rules)
+            return scouts.ask(state.standing, state.rng, rules)
         return leader.ask(state.rng, rules)
 
     def _hear_leader(self, job: Job, sample: Sample, strayed: bool) -> list[Notice]:
