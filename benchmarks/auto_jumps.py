@@ -11,6 +11,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -51,11 +52,20 @@ ABLATIONS = {
 Row = dict[str, Any]
 
 
-def errors(optimizer: Any, problem: str, runs: int, in_flight: int = 1) -> list[float]:
-    [row] = compare([optimizer], problem, runs=runs, seed=FIRST_SEED, in_flight=in_flight).rows
-    if row.failures:
-        raise RuntimeError(f"{problem}: {row.failures[0].traceback}")
-    return list(row.values("offline_error").values())
+@dataclass(frozen=True)
+class Runner:
+    jobs: int | None
+    most_runs: int
+
+    def __call__(self, optimizer: Any, problem: str, runs: int, in_flight: int = 1) -> list[float]:
+        """The offline error of each run, in the order of the seeds."""
+        runs = min(runs, self.most_runs)
+        [row] = compare(
+            [optimizer], problem, runs=runs, seed=FIRST_SEED, in_flight=in_flight, jobs=self.jobs
+        ).rows
+        if row.failures:
+            raise RuntimeError(f"{problem}: {row.failures[0].traceback}")
+        return list(row.values("offline_error").values())
 
 
 def summary(values: list[float]) -> Row:
@@ -64,33 +74,33 @@ def summary(values: list[float]) -> Row:
 
 
 def judged(name: str, values: list[float], target: float) -> Row:
-    row = {"name": name, "target": target} | summary(values)
+    row: Row = {"name": name, "target": target} | summary(values)
     return row | {"met": row["mean"] - 2 * row["stderr"] <= target}
 
 
-def scenario2() -> Iterator[Row]:
+def scenario2(errors: Runner) -> Iterator[Row]:
     for problem, target in [("mpb", 0.12), ("mpb:gaps=uniform", 0.17)]:
         yield judged(problem, errors("auto", problem, 31), target)
 
 
-def mpb() -> Iterator[Row]:
+def mpb(errors: Runner) -> Iterator[Row]:
     for setting, published in CHPSO_PUBLISHED.items():
         yield judged(f"mpb:{setting}", errors("auto", f"mpb:{setting}", 10), published / 3)
 
 
-def gmpb() -> Iterator[Row]:
+def gmpb(errors: Runner) -> Iterator[Row]:
     for number, best in enumerate(GMPB_TABLE, 1):
         yield judged(f"gmpb-f{number}", errors("auto", f"gmpb-f{number}", 10), best / 2)
 
 
-def shapes() -> Iterator[Row]:
+def shapes(errors: Runner) -> Iterator[Row]:
     for shape in [name for name in SHAPES if name not in ("cone", "function1")]:
         problem = f"mpb:shape={shape},environments=20"
         rival = summary(errors("chpso", problem, 10))
         yield judged(problem, errors("auto", problem, 10), rival["mean"] / 2) | {"chpso": rival}
 
 
-def parallel() -> Iterator[Row]:
+def parallel(errors: Runner) -> Iterator[Row]:
     serial = summary(errors("auto", "mpb", 10))
     row = judged("mpb, 8 in flight", errors("auto", "mpb", 10, in_flight=8), 2 * serial["mean"])
     yield row | {"serial": serial}
@@ -114,14 +124,14 @@ def own_seconds(name: str, seed: int) -> float:
     return (time.process_time() - started) / len(values)
 
 
-def cost() -> Iterator[Row]:
+def cost(_: Runner) -> Iterator[Row]:
     seeds = range(FIRST_SEED, FIRST_SEED + 5)
     pairs = [(own_seconds("auto", seed), own_seconds("chpso", seed)) for seed in seeds]
     row = judged("own cost, in steps of chpso", [own / rival for own, rival in pairs], 3)
     yield row | {"seconds_of_auto_and_chpso": pairs}
 
 
-def ablation() -> Iterator[Row]:
+def ablation(errors: Runner) -> Iterator[Row]:
     """The engine alone, since `auto` has no such option. Differences are paired by landscape."""
     for problem, names in ABLATIONS.items():
         whole = errors(JumpTracker, problem, 20)
@@ -132,7 +142,7 @@ def ablation() -> Iterator[Row]:
             yield {"name": f"{problem} without {name}", "rise": rise} | summary(values)
 
 
-PARTS: dict[str, Callable[[], Iterator[Row]]] = {
+PARTS: dict[str, Callable[[Runner], Iterator[Row]]] = {
     part.__name__: part for part in (scenario2, mpb, gmpb, shapes, parallel, cost, ablation)
 }
 
@@ -150,15 +160,19 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--results", type=Path, default=RESULTS, help="the folder to write to")
+    parser.add_argument("--jobs", type=int, help="runs at once; by default, one for each core")
+    parser.add_argument("--most-runs", type=int, default=31, help="of a row, for a first look")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    if args.most_runs < 2:
+        parser.error("a standard error needs --most-runs of at least 2")
     args.results.mkdir(parents=True, exist_ok=True)
 
     missed = False
     for part in args.parts or PARTS:
         rows = []
-        for row in PARTS[part]():
+        for row in PARTS[part](Runner(args.jobs, args.most_runs)):
             print(line(row), flush=True)
             missed |= not row.get("met", True)
             rows.append(json.dumps(row))
