@@ -1,25 +1,21 @@
 """`auto` on the plant suite, against the best rival of the whole grid for each plant.
 
-    python benchmarks/plant_suite.py [rivals] [tpe] [auto]
+    python -m benchmarks.plant_suite [rivals] [tpe] [auto]
 
 Each word runs that part again and stores it in results/. With none, it only prints the tables.
 """
 
-import json
 import sys
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from benchmarks.plant_results import SEEDS, load, mean_and_error, store
 from dynopt.bench import run_once
 from dynopt.bench.choices import OptimizerLike, labelled
 from dynopt.bench.plants import PLANTS
 from dynopt.bench.plants.rivals import GRID, Tpe
 
-RESULTS = Path(__file__).parent.parent / "results"
-SEEDS = range(1001, 1009)
 TPE_PLANTS = ("plant-still", "plant-orbit", "plant-hills")
 SCORES = ("recommendation", "tried", "recommendation_settled", "tried_settled")
 """Mean regrets. `settled` leaves out the first quarter of a run, and with it the first climb."""
@@ -43,16 +39,7 @@ def run_part(
         }
         for plant in plants
     }
-    stored = {"format": 1, "seeds": list(seeds), "scores": SCORES, "runs": runs}
-    (RESULTS / f"plants-{part}.json").write_text(json.dumps(stored, separators=(",", ":")) + "\n")
-
-
-def load(part: str) -> Any:
-    return json.loads((RESULTS / f"plants-{part}.json").read_text())["runs"]
-
-
-def shown(values: Any) -> str:
-    return f"{1000 * values.mean():.3g} ± {1000 * values.std(ddof=1) / len(values) ** 0.5:.2g}"
+    store(part, runs, seeds=list(seeds), scores=SCORES)
 
 
 def table(name: str, column: int) -> None:
@@ -67,7 +54,8 @@ def table(name: str, column: int) -> None:
         own = np.array(ours[plant][name])[:, column]
         ratios.append(own.mean() / grid[best].mean())
         shares.append(own / own.mean() - grid[best] / grid[best].mean())
-        print(f"| {plant} | {shown(own)} | {shown(grid[best])} | {best} | {ratios[-1]:.2f} |")
+        regrets = " | ".join(mean_and_error(1000 * each) for each in (own, grid[best]))
+        print(f"| {plant} | {regrets} | {best} | {ratios[-1]:.2f} |")
     mean = np.exp(np.mean(np.log(ratios)))
     # By the delta method, with the runs paired by seed.
     error = mean * np.mean(shares, axis=0).std(ddof=1) / len(SEEDS) ** 0.5

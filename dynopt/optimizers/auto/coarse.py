@@ -58,4 +58,8 @@ class Lattice:
 def on_lattice(offsets: Iterable[float], step: float) -> bool:
     """Whether each is a whole number of steps."""
     counts = (offset / step if step else math.inf for offset in offsets)
-    return all(abs(count) < 1e6 and abs(count - round(count)) < 1e-6 for count in counts)
+    # Only 0 itself is no step, or one huge value would put all the others there.
+    return all(
+        abs(count) < 1e6 and abs(count - round(count)) <= 1e-6 * min(abs(count), 1)
+        for count in counts
+    )

@@ -24,7 +24,7 @@ class Ruling(Enum):
 def rule(challenger: Climber, job: Job, leader: Standing) -> Ruling:
     """After the challenger has heard the result of `job`."""
     level, anchor, patch = challenger.level(), challenger.anchor, challenger.patch
-    rounds = challenger.rounds / len(challenger.patches)
+    rounds = challenger.cycles
     if challenger.failures >= _FAILURES or (patch.model is None and rounds >= 1):
         return Ruling.VOID
     if level is None or anchor is None:
@@ -38,7 +38,7 @@ def rule(challenger: Climber, job: Job, leader: Standing) -> Ruling:
         twice = min(lead, job.earlier.value - leader.level) > leader.margin
         return Ruling.HIGHER if twice else Ruling.UNDECIDED
     near = 1.2 * max(patch.radius, leader.radius)
-    if math.dist(challenger.point, leader.point) < near and lead < leader.margin:
+    if math.dist(challenger.summit.point, leader.point) < near and lead < leader.margin:
         return Ruling.VOID
     if lead > 2 * leader.uncertainty:
         return Ruling.HIGHER

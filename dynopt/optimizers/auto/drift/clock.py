@@ -3,6 +3,12 @@
 from dataclasses import dataclass
 
 _LONGEST_PAUSE = 1e4
+_LONGEST_GLIDE = 30.0
+
+
+def glide(ticks: float) -> float:
+    """How much of a gap a rate of change is carried across."""
+    return min(ticks, _LONGEST_GLIDE)
 
 
 @dataclass(slots=True)

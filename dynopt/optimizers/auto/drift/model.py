@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from dynopt.optimizers.auto.drift.clock import glide
 from dynopt.optimizers.auto.drift.terms import Terms, terms_of
 from dynopt.plain import Array
 
@@ -24,10 +25,8 @@ _RESHAPE = 0.01
 """The squared share by which the curvature may change within one memory."""
 _OUTLIER = 9.0
 """A squared error of more variances than this counts the less, the larger it is."""
-_LONGEST_GLIDE = 30.0
-"""Rates are not carried further than this many ticks across a pause."""
 _SKEW = 0.05
-_UNEVEN = 1.0
+"""What a new model expects of the skew and the bulge, as a share of the curvature."""
 _SLOW = 80
 """With a longer memory than this, a plant counts as still."""
 _STILL = len(_WANDERING)
@@ -67,7 +66,7 @@ class Model:
         """
         terms, count = terms_of(dimension), len(_WANDERING + _GLIDING)
         deviations = np.full(terms.count, 2 * spread)
-        deviations[terms.curvature] = _UNEVEN * bend / math.sqrt(dimension)
+        deviations[terms.curvature] = bend / math.sqrt(dimension)
         deviations[terms.rates] = 0.01 * spread
         deviations[terms.skew] = deviations[terms.bulge] = _SKEW * bend
         covariance = np.diag(deviations**2)
@@ -116,14 +115,14 @@ class Model:
         if ticks <= 0:
             return
         size, means, covariances = self.dimension + 1, self.means, self.covariances
-        glide = min(ticks, _LONGEST_GLIDE)
-        means[:, :size] += glide * means[:, size : 2 * size]
-        covariances[:, :size] += glide * covariances[:, size : 2 * size]
-        covariances[:, :, :size] += glide * covariances[:, :, size : 2 * size]
+        carried = glide(ticks)
+        means[:, :size] += carried * means[:, size : 2 * size]
+        covariances[:, :size] += carried * covariances[:, size : 2 * size]
+        covariances[:, :, :size] += carried * covariances[:, :, size : 2 * size]
         diagonals = self._diagonals()
         diagonals += ticks * scatter * _motions(self.dimension)[0]
         diagonals[:, 0] += ticks * scatter * unrest**2
-        diagonals[:, size] += glide * scatter * unrest**4 / 4
+        diagonals[:, size] += carried * scatter * unrest**4 / 4
 
     def learn(self, z: Array, value: float, scatter: float) -> tuple[float, float]:
         """Take in a reading of variance `scatter`. Return its error, and the variance expected."""

@@ -19,14 +19,13 @@ _MISFIT = 2.0
 _WARP = 0.15
 """Or until the skew or the bulge is surely this share of their loss."""
 _SHRINK, _GROW = 0.6, 1.7
-_TRUST = (1.5, 6.0)
-_FIRST = 2.5
+"""The most that the frame changes in one round."""
+_TRUST, _FIRST_TRUST = (1.5, 6.0), 2.5
 _UNSURE = 0.3
+"""No direction of the frame is taken to be flatter than this share of the curvature's error."""
 _WALK = 4.0
+"""How much of the skew a move turns into doubt of the slope and the curvature."""
 _PACE = 0.03
-_RESKEW = 1.0
-_SKEW_ODDS = 1.0
-_SMOOTH = 1.0
 
 
 @dataclass(slots=True)
@@ -43,9 +42,11 @@ class Patch:
     """The summit, in the frame."""
     bias: Array
     """The part of the slope that is there only if the skew is real, which seems unlikely."""
+    stride: Array
+    """The step limit of each coordinate. The summit is never put further from the origin."""
     model: Model | None = None
     fence: Fence = field(default_factory=Fence)
-    trust: float = field(default_factory=lambda: _FIRST)
+    trust: float = _FIRST_TRUST
     """The longest step."""
     climbing: bool = True
     """The step had to be cut short."""
@@ -62,7 +63,16 @@ class Patch:
         size = len(point)
         axes = rules.fitted(radius * np.eye(size), first)
         zero = np.zeros(size)
-        return cls(first, point, axes, np.linalg.inv(axes), np.zeros_like(axes), zero, zero.copy())
+        return cls(
+            first,
+            point,
+            axes,
+            np.linalg.inv(axes),
+            np.zeros_like(axes),
+            zero,
+            zero.copy(),
+            rules.steps[first : first + size].copy(),
+        )
 
     @property
     def span(self) -> slice:
@@ -83,8 +93,10 @@ class Patch:
         """Find the summit. Return, as rows, the slope that presses on each wall that holds it."""
         step = self.newton @ (model.mean[model.terms.slope] - self.bias)
         step, pressures = self._held(step)
-        length = math.sqrt(step @ step)
-        self.climbing = length > self.trust
+        length = max(
+            math.sqrt(step @ step), self.trust * np.abs(self.axes @ step / self.stride).max()
+        )
+        self.climbing = bool(length > self.trust)
         self.step = step * (self.trust / length) if self.climbing else step
         return pressures
 
@@ -109,7 +121,7 @@ class Patch:
         self.loss = float(bends.mean()) / 2
         self.risk = float(abs(variances[terms.slope].mean()) * (1 / np.hypot(bends, unsure)).sum())
         self.risk /= 2
-        wanted = self._wanted_loss(mean, variances, sensor, rules, model)
+        wanted = self._wanted_loss(model, sensor, rules)
         factors = np.clip((2 * wanted / bends) ** 0.25, _SHRINK, _GROW)
         if self.climbing:
             factors *= max(1, 1.2 / math.exp(np.log(factors).mean()))
@@ -128,12 +140,15 @@ class Patch:
             self.moved_at = model.time
             self.loss *= factor**2
             model.doubt(self._doubts(model, shift, stretch))
-            sensor.rescale(factor)
+            sensor.rescale(factor ** (1 / len(rules.spans)))
             back = np.linalg.inv(stretch)
             self.newton, self.bias = back @ self.newton @ back.T, stretch.T @ self.bias
         self.origin, self.axes, self.inverse = origin, axes, np.linalg.inv(axes)
         self.step = np.zeros(len(origin))
         self.fence.fit(self.origin, self.inverse)
+
+    def scale(self, factor: float, sensor: Sensor, rules: Rules) -> None:
+        self.move(self.step, factor * np.eye(len(self.origin)), sensor, rules)
 
     def forget(self, change: float) -> None:
         """The level has jumped by so much, and the summit may have moved as far as that implies."""
@@ -151,15 +166,12 @@ class Patch:
         # The first filter stands for a change in the level alone.
         model.doubt(doubts, first=1)
 
-    def _wanted_loss(
-        self, mean: Array, variances: Array, sensor: Sensor, rules: Rules, model: Model
-    ) -> float:
-        terms = model.terms
-        skew, warp = mean[terms.skew], _warp(model)
+    def _wanted_loss(self, model: Model, sensor: Sensor, rules: Rules) -> float:
+        warp = _warp(model)
         room = min(
             _MISFIT * sensor.least / sensor.scatter, _WARP * self.loss / (math.sqrt(warp) + 1e-150)
         )
-        most = self.loss * min(max(room, 0.3), 3) ** min(_PACE * 4 * (len(skew) + 2), 1)
+        most = self.loss * min(max(room, 0.3), 3) ** min(_PACE * 4 * (model.dimension + 2), 1)
         if rules.live:
             return _GENTLE * self.risk
         if self.fence.normal is not None:
@@ -171,22 +183,20 @@ class Patch:
         terms = model.terms
         size, far = len(shift), float(shift @ shift)
         # Only the sure part counts: doubt that fed on doubt would let the skew swallow the slope.
-        warp = min(_warp(model) + (_SMOOTH * self.loss * self.radius) ** 2, self.loss**2)
+        warp = min(_warp(model) + (self.loss * self.radius) ** 2, self.loss**2)
         change = stretch - np.eye(size)
         reshaped = float(np.vdot(change, change)) / size
         doubts = np.zeros(terms.count)
         doubts[0] = warp * (far**3 + reshaped)
         doubts[terms.slope] = warp * (_WALK * far**2 / size + reshaped)
         doubts[terms.curvature] = warp * _WALK * (far + reshaped)
-        doubts[terms.skew] = doubts[terms.bulge] = (
-            _RESKEW * warp * min(reshaped + far * self.radius**2, 0.3)
-        )
+        doubts[terms.skew] = doubts[terms.bulge] = warp * min(reshaped + far * self.radius**2, 0.3)
         return doubts
 
     def _held(self, free: Array) -> tuple[Array, Array]:
         """The best step within the cube and the fence, by adding the worst-broken wall in turn."""
         fence, end = self.fence, self.origin + self.axes @ free
-        if fence.normal is None and 0 <= end.min() and end.max() <= 1:
+        if fence.normal is None and end.min() >= 0 and end.max() <= 1:
             return free, np.empty((0, len(free)))
         normals = np.vstack([self.axes, -self.axes])
         limits = np.concatenate([1 - self.origin, self.origin])
@@ -227,6 +237,4 @@ def _skew_bias(model: Model) -> Array:
     block.flat[:: len(block) + 1] = np.abs(block.diagonal()) * (1 + 1e-6) + 1e-290
     scores = np.linalg.solve(block, skew)
     evidence = abs(skew @ scores) / len(skew)
-    return np.asarray(
-        covariance[terms.slope, terms.skew] @ scores * min(1, _SKEW_ODDS / (evidence + 1e-9))
-    )
+    return np.asarray(covariance[terms.slope, terms.skew] @ scores * min(1, 1 / (evidence + 1e-9)))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from dynopt.optimizers.auto.drift.rules import Rules
 from dynopt.optimizers.auto.drift.standing import Standing
 from dynopt.optimizers.contract import WORST
 
@@ -20,10 +21,12 @@ _OF_FALL, _MOST_OWED, _OWED_MEMORY = 16.0, 5, 200
 """The far points that a fall by one depth calls for; their limit; the evaluations they keep."""
 _BAND = 0.1
 """In depths: a level that has moved less than this has not moved."""
-_LAG = 10
+_LAG, _FALL_LAG = 10, 5
+"""The evaluations over which a move of the level is seen, and a fall is counted."""
 _SLOW_FALL = 0.005
 """In depths for each evaluation. On one bowl a slower fall is put down to the level alone."""
 _DOUBT, _FAITH_MEMORY = 0.9, 2000
+"""What is left of the faith after each far point that was owed, and how slowly it returns."""
 
 
 @dataclass(slots=True)
@@ -48,18 +51,18 @@ class Purse:
         """During a fall it is too early to tell which hill will be left the highest."""
         return self.budget >= 1 or (self.owed >= 1 and not self.upset)
 
-    def earn(self, leader: Standing, depth: float, room: float, watch: bool, live: bool) -> None:
+    def earn(self, leader: Standing, depth: float, room: float, watch: bool, rules: Rules) -> None:
         """One evaluation has passed. `watch` says that another hill is known."""
         depth = max(depth or 300 * leader.regret, leader.margin, 1e-300)
         self.gain *= 1 - 1 / _GAIN_MEMORY
-        self._follow(leader, depth, room)
-        if live:
+        self._follow(leader, depth, room, rules.fare)
+        if rules.live:
             curiosity = _WATCH if watch else _SURVEY / (1 + self.spent / 5)
             income = _LEAST + room**2 * (_OPEN + curiosity)
             income += (_OF_REGRET * room**2 * leader.regret + _OF_GAIN * self.gain) / depth
         else:
             income = _FREE + _FREE_PAID * min(5 * self.gain / depth, 1)
-        self.budget = min(self.budget + min(income, 0.5), _SAVINGS)
+        self.budget = min(self.budget + min(income, 0.5) / rules.fare, _SAVINGS)
 
     def spend(self) -> None:
         """A scout sets out."""
@@ -82,17 +85,14 @@ class Purse:
         if gain > 0:
             self.gain, self.owed, self.faith = max(self.gain, gain), 0.0, 1.0
 
-    def _follow(self, leader: Standing, depth: float, room: float) -> None:
+    def _follow(self, leader: Standing, depth: float, room: float, fare: int) -> None:
         band = _BAND * depth + leader.margin
         surge = leader.level - self.recent if math.isfinite(self.recent) else 0.0
         self.recent = leader.level - surge * (1 - 1 / _LAG)
-        self.upset = self.upset + 1 if abs(surge) > band * _UP else 0
-        fall = max(self.high - leader.level - band, 0) / _FLAG
+        self.upset = self.upset + 1 if abs(surge) > band else 0
+        fall = max(self.high - leader.level - band, 0) / _FALL_LAG
         leak = _SLOW_FALL * depth * (1 - room)
         self.high = max(leader.level - leader.margin, self.high - fall - leak)
         self.faith += (1 - self.faith) / _FAITH_MEMORY
-        owed = _OF_FALL * self.faith * min(_ROOM + 2 * room, 1) * min(fall / depth, 0.1)
-        self.owed = min(self.owed * (1 - 1 / _OWED_MEMORY) + owed, _MOST_OWED)
-
-
-_UP, _FLAG, _ROOM = 1.0, 5, 0.3
+        owed = _OF_FALL * self.faith * min(0.3 + 2 * room, 1) * min(fall / depth, 0.1)
+        self.owed = min(self.owed * (1 - 1 / _OWED_MEMORY) + owed / fare, _MOST_OWED)

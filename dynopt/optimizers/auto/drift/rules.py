@@ -1,5 +1,6 @@
 """What the user's domain and settings allow of probes."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,8 @@ from dynopt.plain import Array
 
 REACH = (0.4, 1.45)
 """The least and greatest length of a probe in its frame. Its mean square is about 1."""
+USUAL_WAY = 0.35
+"""From the leader to a far point, in each coordinate."""
 _FIRST_RADIUS = {True: 0.08, False: 0.15}
 """When live, and when not."""
 _WIDEST = 0.3
@@ -21,17 +24,20 @@ _CELLS = 0.7
 class Rules:
     def __init__(self, domain: Domain, live: bool) -> None:
         self.live = live
-        self.first_radius = _FIRST_RADIUS[live]
         self.cube = Cube(domain)
         size = domain.dimension
+        # The more coordinates there are, the less each one matters against the noise.
+        self.first_radius = min(_FIRST_RADIUS[live] * max(math.sqrt(size / 10), 1), _WIDEST)
         # A model's cost grows with the fourth power of its dimension, so many coordinates are
         # split into patches that take turns.
         count = -(-size // (12 if size <= 24 else 8 if size <= 64 else 4))
         self.spans = list(pairwise(size * part // count for part in range(count + 1)))
         self._least = _CELLS * np.array(self.cube.cells)
         # The two probes of a pair must lie within one step of each other.
-        steps = np.array(domain.max_step or [1.0] * size)
-        self._most = np.minimum(_WIDEST, steps / (2 * REACH[1]))
+        self.steps = np.array(domain.max_step or [1.0] * size)
+        self._most = np.minimum(_WIDEST, self.steps / (2 * REACH[1]))
+        self.fare = 1 + (1 if live else 2) * int(USUAL_WAY / self.steps.min())
+        """What a far point costs with the stops there and back. When live, those lose less."""
 
     def fitted(self, axes: Array, first: int) -> Array:
         """The nearest axes that are allowed, for the coordinates from `first` on."""

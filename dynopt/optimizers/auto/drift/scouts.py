@@ -9,7 +9,7 @@ import numpy as np
 
 from dynopt.optimizers.auto.drift.job import Job, Kind, Sample
 from dynopt.optimizers.auto.drift.purse import Purse
-from dynopt.optimizers.auto.drift.rules import Rules
+from dynopt.optimizers.auto.drift.rules import USUAL_WAY, Rules
 from dynopt.optimizers.auto.drift.standing import Standing
 from dynopt.optimizers.contract import WORST, Point
 from dynopt.plain import Generator
@@ -19,10 +19,11 @@ _APART = 0.15
 """Two places that are nearer than this are one haunt."""
 _RECALL_EVERY = 10
 """Evaluations between tours of the haunts, while the leader's level moves fast."""
-_USUAL_WAY = 0.35
-"""From the leader to a far point, in each coordinate."""
 _FIRST_WAYS = 0.01
 _FIRST_WAY = 0.25
+"""When live, the longest first way in each coordinate."""
+_NEARLY = 0.15
+"""A remembered hill is climbed again once only this share of its deficit is left."""
 
 
 @dataclass(slots=True)
@@ -56,11 +57,15 @@ class Scouts:
     unclimbed: int = 0
     phase: Point = ()
 
-    def wait(self, leader: Standing, live: bool) -> None:
+    def wait(self, leader: Standing, rules: Rules) -> None:
         """One evaluation has passed."""
         purse, was_upset = self.purse, self.purse.upset
-        purse.earn(leader, self.depth, 1.0 if self.hills else self.room, bool(self.hills), live)
-        if not self.queue and (purse.upset % _RECALL_EVERY == 3 or was_upset > 3 > purse.upset):
+        purse.earn(leader, self.depth, 1.0 if self.hills else self.room, bool(self.hills), rules)
+        if (
+            not self.queue
+            and rules.fare == 1
+            and (purse.upset % _RECALL_EVERY == 3 or was_upset > 3 > purse.upset)
+        ):
             away = [haunt for haunt in self.haunts if math.dist(haunt, leader.point) > _APART]
             self.queue = [Job(Kind.HAUNT, haunt) for haunt in reversed(away)]
 
@@ -139,7 +144,7 @@ class Scouts:
         deficit = leader.level - sample.value
         usual = statistics.median(self.deficits) if self.deficits else math.inf
         # A point that happens to be near must not make the whole plant seem shallow.
-        way = math.dist(sample.point, leader.point) / math.sqrt(len(sample.point)) / _USUAL_WAY
+        way = math.dist(sample.point, leader.point) / math.sqrt(len(sample.point)) / USUAL_WAY
         self.deficits = [*self.deficits[1 - _DEFICITS_KEPT :], deficit / min(max(way, 0.2), 1)]
         self.depth = max(statistics.median(self.deficits), 0)
         self.unclimbed += 1
@@ -204,10 +209,8 @@ class Scouts:
                 if math.dist(hill.top.point, sample.point) < 0.6 * distance:
                     return None
         self.lead, self.unclimbed = None, 0
-        return Hill(0, sample, min(_RAD, distance / _DIV), deficit)
-
-
-_NEARLY, _RAD, _DIV = 0.15, 0.1, 7
+        widest = 0.1 * math.sqrt(max(len(sample.point) / 5, 1))
+        return Hill(0, sample, min(widest, distance / 7), deficit)
 
 
 def _toward(start: Point, end: Sequence[float], share: float) -> list[float]:

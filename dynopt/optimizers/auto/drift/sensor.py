@@ -15,8 +15,9 @@ _VALUES_KEPT = 40
 _DISTINCT = 0.8
 _SCATTER_MEMORY, _NOISE_MEMORY = 60, 20
 _RAISE = 0.7
+"""A repeat lifts the scatter to this share of the noise."""
 _SHARPEST = 3e-4
-_SHARE = 0.1
+"""Of the probes' loss. With a smaller scatter the filters' covariances lose their digits."""
 _FIT = (0.25, 3.5)
 _UNREST = (0.02, 1.0)
 
@@ -106,7 +107,7 @@ class Sensor:
         self.fit += (score**2 - self.fit) / 12
         if self.fit < _FIT[0]:
             pace = max(pace, 0.1)
-        pace = 0.08 if self.baffled else pace * max(share, _SHARE)
+        pace = 0.08 if self.baffled else pace * max(share, 0.1)
         self.scatter = max(self.scatter * (1 + pace * (score**2 - 1)), self.floor)
         # Errors that keep their sign show a level that lags. The latest is left out, because a
         # wrong slope gives the two probes of a pair opposite errors.

@@ -16,6 +16,7 @@ from dynopt.optimizers.auto.drift.job import Job, Kind, Sample
 from dynopt.optimizers.auto.drift.regime import Diagnosis, Regime
 from dynopt.optimizers.auto.drift.rules import Rules
 from dynopt.optimizers.auto.drift.scouts import Hill, Scouts
+from dynopt.optimizers.auto.drift.sensor import Sensor
 from dynopt.optimizers.auto.drift.standing import Standing
 from dynopt.optimizers.auto.drift.watch import Verdict
 from dynopt.optimizers.auto.settings import AutoSettings
@@ -78,7 +79,7 @@ class DriftTracker(Optimizer[AutoSettings, State]):
 
     def initial_state(self, seed: int) -> State:
         start = self.domain.start or (0.5,) * self.domain.dimension
-        leader = Climber.at(1, start, self._rules.first_radius, self._rules)
+        leader = Climber.at(1, start, self._rules.first_radius, Sensor(), self._rules)
         return State(np.random.default_rng(seed), leader)
 
     @property
@@ -137,7 +138,7 @@ class DriftTracker(Optimizer[AutoSettings, State]):
         elif state.challenger and job.owner == state.challenger.number:
             self._hear_challenger(state.challenger, job, sample, reading.strayed)
         if state.standing:
-            state.scouts.wait(state.standing, self.settings.live)
+            state.scouts.wait(state.standing, self._rules)
         if state.announced is not state.diagnosis.regime:
             state.announced = state.diagnosis.regime
             notices.append(Notice(EventKind.REGIME_CHANGED, detail=state.announced.value))
@@ -160,8 +161,6 @@ class DriftTracker(Optimizer[AutoSettings, State]):
             self._stand()
         elif sample.value > top.level + top.margin and not state.challenger:
             self._challenge(sample.point, min(0.1, math.dist(sample.point, top.point) / 4))
-        elif state.away and rules.cube.max_step:
-            state.scouts.pay(sample.value, top, rules.live)
         return ()
 
     def signal_change(self) -> Sequence[Notice]:
@@ -185,7 +184,9 @@ class DriftTracker(Optimizer[AutoSettings, State]):
 
     def _begin_at(self, sample: Sample) -> None:
         rules = self._rules
-        self.state.leader = Climber.at(self._number(), sample.point, rules.first_radius, rules)
+        self.state.leader = Climber.at(
+            self._number(), sample.point, rules.first_radius, Sensor(), rules
+        )
         self.state.leader.fallback = sample
         self._stand()
 
@@ -261,9 +262,8 @@ class DriftTracker(Optimizer[AutoSettings, State]):
 
     def _challenge(self, point: Point, radius: float) -> None:
         state = self.state
-        state.challenger = Climber.at(self._number(), point, radius, self._rules)
-        state.challenger.sensor = copy.deepcopy(state.leader.sensor)
-        state.challenger.sensor.readings = 0
+        sensor = copy.deepcopy(state.leader.sensor)
+        state.challenger = Climber.at(self._number(), point, radius, sensor, self._rules)
 
     def _hear_challenger(self, rival: Climber, job: Job, sample: Sample, strayed: bool) -> None:
         state, rules = self.state, self._rules
@@ -284,13 +284,11 @@ class DriftTracker(Optimizer[AutoSettings, State]):
         if ruling is Ruling.HIGHER:
             lower, state.leader, state.diagnosis.witness = state.leader, rival, None
             self._stand()
-            state.scouts.note_move(
-                lead if lower.rounds > _SETTLED else 0.0, rules.cube.place(rival.point.tolist())
-            )
+            state.scouts.note_move(lead if lower.rounds > _SETTLED else 0.0, rival.place(rules))
             if lower.rounds <= _SETTLED:
                 return
-        point = rules.cube.place(lower.point.tolist())
-        radius = min(0.1, math.dist(point, state.leader.point) / 6)
+        point = lower.place(rules)
+        radius = min(0.1, math.dist(point, state.leader.summit.point) / 6)
         summit = Sample(point, min(level[0], top.level), state.clock.now, point)
         state.scouts.remember(Hill(self._number(), summit, radius, abs(lead)))
 

@@ -4,12 +4,14 @@ import statistics
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from dynopt.optimizers.auto.drift.clock import glide
 from dynopt.optimizers.auto.drift.job import Sample
 
-SURPRISE = 2.7
+SURPRISE = 2.5
 """A reading this many standard deviations off the model starts a check."""
-_REPEATS = 3
-_OFF_THE_MODEL, _OFF_THE_READING = 2.2, 1.5
+_EACH = 1.0
+_OFF_THE_MODEL, _OFF_THE_READING = (1.3, 1.9, 2.3), (0.3, 0.9, 1.3)
+"""What the median of one, two and three repeats must exceed, in standard deviations."""
 
 
 class Verdict(Enum):
@@ -37,16 +39,18 @@ class Check:
         return statistics.median(self.values) - self.predicted
 
     def hear(self, sample: Sample, value: float) -> Verdict:
-        """A change takes every repeat on one side of both the model and the earlier reading."""
+        """A change takes repeats on one side of both the model and the earlier reading."""
         self.repeats.append(sample)
-        value -= self.rate * min(sample.time - self.anchor.time, 30)
+        value -= self.rate * glide(sample.time - self.anchor.time)
         self.values.append(value)
         side = 1 if self.values[0] > self.predicted else -1
+        usual, count = statistics.median(self.values), len(self.values)
         if (
-            side * (value - self.predicted) <= _OFF_THE_MODEL * self.deviation
-            or side * (value - self.anchor.value) <= _OFF_THE_READING * self.deviation
+            side * (value - self.predicted) <= _EACH * self.deviation
+            or side * (usual - self.predicted) <= _OFF_THE_MODEL[count - 1] * self.deviation
+            or side * (usual - self.anchor.value) <= _OFF_THE_READING[count - 1] * self.deviation
         ):
             self.verdict = Verdict.PASSED
-        elif len(self.repeats) >= _REPEATS:
+        elif count == len(_OFF_THE_MODEL):
             self.verdict = Verdict.CHANGED
         return self.verdict
