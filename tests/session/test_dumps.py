@@ -50,7 +50,10 @@ def test_a_newer_format_is_refused(dump):
 
 
 @pytest.mark.parametrize(
-    "data", [b"", "text", None, pickle.dumps({}), gzip.compress(b"[]"), gzip.compress(b"[" * 10**5)]
+    "data",
+    [b"", "text", None, pickle.dumps({}), gzip.compress(b"[]"), gzip.compress(b"[" * 10**5)],
+    # Gzip holds the time, which would give each of pytest's workers other ids.
+    ids=["empty", "text", "none", "pickle", "list", "nested"],
 )
 def test_what_is_no_dump_is_refused(data):
     with pytest.raises(dynopt.FormatError):
