@@ -19,7 +19,7 @@ STEP_RUNS, STILL_RUNS, STILL_LENGTH = 120, 6, 10_000
 def alarms(run: int, live: bool, step_at: int, step: float) -> Iterator[bool]:
     """For each evaluation of a still bowl whose level steps once: was a change announced?"""
     seed, size = SEEDS[0] + run, DIMENSIONS[run % len(DIMENSIONS)]
-    plant = Plant(PlantSettings(dimension=size, noise=NOISE), seed)
+    plant = Plant(PlantSettings.parse({"dimension": size, "noise": NOISE}), seed)
     space = {f"x{j}": (0, 1) for j in range(size)}
     session = dynopt.Session(space, goal="maximize", options={"live": live}, seed=seed)
     for now in itertools.count():

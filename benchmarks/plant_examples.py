@@ -11,7 +11,7 @@ import numpy as np
 
 import dynopt
 from benchmarks.plant_results import SEEDS, mean_and_error, store
-from dynopt.bench.plants.rivals import GRID, ExtremumSeeking
+from dynopt.bench.plants.rivals import GRID, ExtremumSeeking, SeekingSettings
 from dynopt.optimizers.contract import Reading
 from dynopt.space import Space
 from examples.burner.plant import Burner
@@ -67,7 +67,7 @@ def trim_with_auto(burner: Burner, seed: int) -> list[dict[str, float]]:
 def trim_by_seeking(burner: Burner, options: dict[str, float]) -> list[dict[str, float]]:
     """The rival is let off the step limits, and gets values on the scale that its grid is for."""
     space, flows = Space(SPACE), []
-    rival = ExtremumSeeking(space.domain(START), ExtremumSeeking.settings_type(**options), 0)  # type: ignore[arg-type]
+    rival = ExtremumSeeking(space.domain(START), SeekingSettings.parse(options), 0)
     for time in burner.times:
         [row] = rival.ask(1)
         flows.append(space.to_params(row.point))

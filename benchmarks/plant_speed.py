@@ -15,7 +15,9 @@ LENGTHS = {2: 3000, 10: 3000, 50: 6000, 200: 12_000}
 
 
 def measure(size: int, length: int) -> dict[str, float]:
-    settings = PlantSettings(dimension=size, orbit=True, period=750 * size, noise=0.005)
+    settings = PlantSettings.parse(
+        {"dimension": size, "orbit": True, "period": 750 * size, "noise": 0.005}
+    )
     plant, space = Plant(settings, SEEDS[0]), {f"x{j}": (0, 1) for j in range(size)}
     start = dict(zip(space, plant.start or (), strict=True))
     session = dynopt.Session(space, goal="maximize", start=start, seed=SEEDS[0])

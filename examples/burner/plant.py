@@ -6,11 +6,11 @@ leaves fuel unburnt, and too much carries heat up the stack; flue gas cools the 
 less NOx, but must be blown round.
 """
 
-import math
 import random
 
 import cantera as ct
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 AIR = (1000.0, 1900.0)  # kg/h
@@ -75,12 +75,10 @@ class Burner:
     def maximum(self, time: float) -> tuple[float, float, float]:
         """The best air and flue gas, and the true value there: a grid, and then Nelder-Mead."""
 
-        def loss(flows: tuple[float, float]) -> float:
+        def loss(flows: NDArray[np.float64]) -> float:
             return -self.efficiency(flows[0], flows[1], time)
 
-        grid = [(a, f) for a in np.linspace(*AIR, 6)[1:-1] for f in np.linspace(*FLUE_GAS, 5)[1:-1]]
-        options = {"xatol": 1.0, "fatol": math.inf}
-        top = minimize(
-            loss, min(grid, key=loss), method="Nelder-Mead", bounds=[AIR, FLUE_GAS], options=options
-        )
+        airs, flue_gases = np.linspace(*AIR, 6)[1:-1], np.linspace(*FLUE_GAS, 5)[1:-1]
+        start = min((np.array([a, f]) for a in airs for f in flue_gases), key=loss)
+        top = minimize(loss, start, method="Nelder-Mead", bounds=[AIR, FLUE_GAS], tol=0.1)
         return float(top.x[0]), float(top.x[1]), -float(top.fun)

@@ -14,7 +14,7 @@ def test_the_shadow_makes_one_to_three_hills_below_the_stated_maximum():
     assert {1, 2} <= counts <= {1, 2, 3}
 
 
-@pytest.mark.parametrize(("name", "top"), zip(RIVALS, (150, 60), strict=True))
+@pytest.mark.parametrize(("name", "top"), list(zip(RIVALS, (150, 60), strict=True)))
 def test_only_the_sweep_leaves_a_lower_hill(name, top):
     rival = RIVALS[name](VOLTAGES)
     for step in range(60):

@@ -1,7 +1,7 @@
 """A sensor that rounds repeats exactly, and makes a drift look like tiny jumps."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 _READINGS = 60
@@ -55,11 +55,8 @@ class Lattice:
         self.values, self.listening = [], True
 
 
-def on_lattice(offsets: Iterable[float], step: float) -> bool:
-    """Whether each is a whole number of steps."""
-    counts = (offset / step if step else math.inf for offset in offsets)
-    # Only 0 itself is no step, or one huge value would put all the others there.
-    return all(
-        abs(count) < 1e6 and abs(count - round(count)) <= 1e-6 * min(abs(count), 1)
-        for count in counts
-    )
+def on_lattice(offsets: Collection[float], step: float) -> bool:
+    """Whether each is a whole number of steps, and a number of its own."""
+    counts = [offset / step if step else math.inf for offset in offsets]
+    whole = all(abs(count) < 1e6 and abs(count - round(count)) < 1e-6 for count in counts)
+    return whole and len({round(count) for count in counts}) == len(counts)

@@ -48,3 +48,11 @@ def test_only_a_coarse_lattice_counts_as_noise(quantum, coarse):
     for _ in range(20):
         lattice.hear(1e3 + quantum * round(rng.random() / quantum))
     assert lattice.coarse == coarse
+
+
+@pytest.mark.parametrize("huge", [1e9, -1e9])
+def test_one_huge_value_makes_no_lattice(huge):
+    lattice = Lattice()
+    for value in (0.3, huge, 0.71, 0.113, 0.5, 0.97):
+        lattice.hear(value)
+    assert not lattice.coarse

@@ -6,6 +6,8 @@ import statistics
 import pytest
 
 import dynopt
+from dynopt.bench import run_once
+from dynopt.optimizers.auto import Auto
 from tests.optimizers.auto.plants import (
     Bowl,
     at_shares,
@@ -179,3 +181,17 @@ def test_a_hundred_noisy_coordinates_are_climbed():
         candidate = session.ask()
         session.tell(candidate.id, loss(candidate.params) + rng.gauss(0, 3e-4))
     assert loss(session.best().params) < loss(start) / 10
+
+
+@pytest.mark.parametrize("problem", ["mpb", "gmpb"])
+def test_the_exact_benchmarks_stay_with_the_jump_engine(problem):
+    made = []
+
+    class Watched(Auto):
+        def initial_state(self, seed):
+            made.append(self)
+            return super().initial_state(seed)
+
+    for seed in range(6):
+        run_once(Watched, problem, seed, parameters={"change_every": 50, "environments": 30})
+    assert {optimizer.state.handovers for optimizer in made} == {0}

@@ -275,7 +275,7 @@ class Climber:
         predicted, variance = model.predict(self.patch.locate(anchor.point))
         deviation = math.sqrt(max(sensor.least, sensor.scatter / 2) + variance)
         before = replace(anchor, value=anchor.value + rate * glide(time - anchor.time), time=time)
-        self.check = Check(before, predicted, deviation, rate, setback)
+        self.check = Check(before, anchor.value, predicted, deviation, rate, setback)
         self.queue.insert(0, self._job(Kind.CHECK, anchor.setpoint, anchor))
 
     def _hear_check(self, job: Job, sample: Sample, rules: Rules) -> Check | None:

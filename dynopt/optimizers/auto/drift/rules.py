@@ -13,7 +13,7 @@ REACH = (0.4, 1.45)
 """The least and greatest length of a probe in its frame. Its mean square is about 1."""
 USUAL_WAY = 0.35
 """From the leader to a far point, in each coordinate."""
-_FIRST_RADIUS = {True: 0.08, False: 0.15}
+_FIRST_RADIUS = {True: 0.08, False: 0.2}
 """When live, and when not."""
 _WIDEST = 0.3
 _NARROWEST = 1e-7

@@ -85,7 +85,8 @@ class Sensor:
         if not self._distinct:
             self.quantum = min(*gaps, self.quantum or math.inf) if len(gaps) < 3 else min(gaps)
         else:
-            self.quantum = min(gaps) if len(gaps) >= 6 and on_lattice(gaps, min(gaps)) else 0.0
+            offsets = [level - levels[0] for level in levels]
+            self.quantum = min(gaps) if len(gaps) >= 6 and on_lattice(offsets, min(gaps)) else 0.0
 
     def hear_repeat(self, difference: float) -> None:
         self.repeats += 1

@@ -24,6 +24,8 @@ class Verdict(Enum):
 class Check:
     anchor: Sample
     """The point, and what it read before, both brought up to the time of the surprise."""
+    unmoved: float
+    """What it really read. To read that again is no change, whatever rate the model believes."""
     predicted: float
     deviation: float
     rate: float
@@ -41,6 +43,7 @@ class Check:
     def hear(self, sample: Sample, value: float) -> Verdict:
         """A change takes repeats on one side of both the model and the earlier reading."""
         self.repeats.append(sample)
+        unmoved = abs(value - self.unmoved) <= _OFF_THE_READING[0] * self.deviation
         value -= self.rate * glide(sample.time - self.anchor.time)
         self.values.append(value)
         side = 1 if self.values[0] > self.predicted else -1
@@ -48,6 +51,7 @@ class Check:
         if (
             side * (value - self.predicted) <= _EACH * self.deviation
             or side * (usual - self.predicted) <= _OFF_THE_MODEL[count - 1] * self.deviation
+            or unmoved
             or side * (usual - self.anchor.value) <= _OFF_THE_READING[count - 1] * self.deviation
         ):
             self.verdict = Verdict.PASSED
