@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from dynopt.bench.box import Box
 from dynopt.bench.players import Player
@@ -10,6 +11,7 @@ from dynopt.errors import InvalidArgumentError
 from dynopt.events import EventKind
 from dynopt.limits import MAX_VALUE
 from dynopt.optimizers.contract import WORST, Notice, Point, Reading, Row, Status
+from dynopt.optimizers.phased import PhasedOptimizer
 
 # Below this many rows NumPy's overhead is more than it saves.
 _SMALLEST_BATCH = 16
@@ -21,11 +23,17 @@ def play_batches(player: Player, trial: Trial, box: Box, signal: bool) -> None:
     """The fast loop: exact values, a clock of evaluations, and no look at the recommendation."""
     ask, ready, tell = player.ask, player.ready, player.tell
     spend, place = trial.spend, box.place
+    phased = _if_plainly_phased(player)
     rows: list[Row] = []
     while not trial.finished:
         room = trial.pause - trial.evaluations
         while room:
-            batch = rows or ask(ready())
+            count = len(rows) or ready()
+            if _SMALLEST_BATCH <= count <= room and phased and (points := phased.whole_batch()):
+                phased.tell_whole_batch(trial.spend_many(box.place_many(points)))
+                room -= count
+                continue
+            batch = rows or ask(count)
             count = len(batch)
             if count > room:
                 batch, rows, count = batch[:room], batch[room:], room
@@ -74,6 +82,15 @@ def play_rows(
                 trial.finish_iteration()
         if trial.evaluations == trial.pause and trial.advance() and signal:
             player.signal_change()
+
+
+def _if_plainly_phased(player: Player) -> PhasedOptimizer[Any, Any] | None:
+    """Its batches can do without rows and readings, unless it handles those in its own way."""
+    if not isinstance(player, PhasedOptimizer):
+        return None
+    own = ("ready", "ask", "tell")
+    plain = all(getattr(type(player), name) is getattr(PhasedOptimizer, name) for name in own)
+    return player if plain else None
 
 
 def _play_batch(player: Player, trial: Trial, box: Box, rows: list[Row]) -> None:

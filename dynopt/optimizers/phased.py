@@ -137,6 +137,20 @@ class PhasedOptimizer(Optimizer[SettingsT, PhasedStateT]):
             self._advance()
         return self._take_notices() if self._notices else ()
 
+    def whole_batch(self) -> Sequence[Point]:
+        """The open batch, for a loop that has no use for rows. Empty for a check, or once asked."""
+        batch = self._progress
+        return () if batch.asked or batch.purpose is _DETECT else batch.points
+
+    def tell_whole_batch(self, values: list[float]) -> None:
+        """The same as asking for the rows of `whole_batch` and telling each, without notices."""
+        batch, top = self._progress, max(values)
+        if top > (batch.best.value if batch.best else WORST):
+            batch.best = Estimate(batch.points[values.index(top)], top)
+        self.state.phase = self.absorb(batch.points, values)
+        self._advance()
+        self._notices.clear()
+
     def signal_change(self) -> Sequence[Notice]:
         self._progress.best = None
         self._detector.signal_change()
