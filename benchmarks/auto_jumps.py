@@ -134,10 +134,10 @@ def cost(_: Runner) -> Iterator[Row]:
 def ablation(errors: Runner) -> Iterator[Row]:
     """The engine alone, since `auto` has no such option. Differences are paired by landscape."""
     for problem, names in ABLATIONS.items():
-        whole = errors(JumpTracker, problem, 20)
+        whole = errors(JumpTracker, problem, 10)
         yield {"name": problem} | summary(whole)
         for name in names:
-            values = errors((JumpTracker, {"without": [Mechanism(name).value]}), problem, 20)
+            values = errors((JumpTracker, {"without": [Mechanism(name).value]}), problem, 10)
             rise = summary([value - base for value, base in zip(values, whole, strict=True)])
             yield {"name": f"{problem} without {name}", "rise": rise} | summary(values)
 

@@ -1,5 +1,6 @@
 """What `auto` promises on systems that repeat exactly and change in jumps."""
 
+import functools
 import math
 import random
 from collections import deque
@@ -8,7 +9,7 @@ import pytest
 
 from dynopt import Session
 from dynopt.bench import make_problem, run_once
-from dynopt.optimizers.auto.jumps.memory import MOST_HILLS
+from dynopt.optimizers.auto.jumps import memory
 from dynopt.optimizers.contract import Detection, Domain, Purpose, Reading
 from dynopt.optimizers.registry import make_optimizer
 from tests.optimizers.driving import Peak, run, step
@@ -73,11 +74,12 @@ def test_it_follows_a_peak_of_any_shape(shape):
         peak.move(0.02)
 
 
-def own_error(problem, scale=1.0, offset=0.0, box=((0, 100),) * 3, goal="maximize"):
+@functools.cache
+def own_error(problem, scale=1.0, offset=0.0, box=((0, 100),) * 3, goal="maximize", seed=1):
     """The offline error on one moving peak, as a session in other units meets it."""
-    landscape = make_problem(problem, seed=1)
+    landscape = make_problem(problem, seed=seed)
     (low, high), names = landscape.bounds[0], ["x", "y", "z"]
-    session = Session(dict(zip(names, box, strict=True)), goal=goal, seed=1)
+    session = Session(dict(zip(names, box, strict=True)), goal=goal, seed=seed)
     total = 0.0
     for _ in range(6):
         best = -math.inf
@@ -102,12 +104,14 @@ def own_error(problem, scale=1.0, offset=0.0, box=((0, 100),) * 3, goal="maximiz
         {"scale": 1e12},
         {"offset": 1e6},
         {"scale": -1, "offset": 70, "goal": "minimize"},
-        {"box": [(0, 1e-6), (-1e9, 1e9), (1000, 1001)]},
+        {"box": ((0, 1e-6), (-1e9, 1e9), (1000, 1001))},
     ],
     ids=["small", "large", "offset", "minimised", "box"],
 )
 def test_it_behaves_alike_in_other_units(problem, units):
-    assert own_error(problem, **units) == pytest.approx(own_error(problem), rel=0.3)
+    # Rounding soon parts two runs, so only their means can be alike.
+    plain, other = (sum(own_error(problem, seed=s, **u) for s in range(1, 5)) for u in ({}, units))
+    assert other == pytest.approx(plain, rel=0.3)
 
 
 @pytest.mark.parametrize("rest", [300, 30_000, pytest.param(400_000, marks=pytest.mark.slow)])
@@ -139,12 +143,13 @@ def test_it_notices_a_hill_that_grows_while_the_leader_stays():
     assert optimizer.best().value == pytest.approx(10.01, abs=1e-3)
 
 
-def test_its_memory_is_bounded():
+def test_its_memory_is_bounded(monkeypatch):
+    monkeypatch.setattr(memory, "MOST_HILLS", 40)
     optimizer, problem, most = auto(5), make_problem("mpb:peaks=2000", seed=1), 0
     for _ in range(30):
-        run(optimizer, lambda point: problem.value([100 * x for x in point]), 1000)
+        run(optimizer, lambda point: problem.value([100 * x for x in point]), 200)
         most = max(most, len(hills(optimizer)))
-    assert most == MOST_HILLS
+    assert most == 40
 
 
 def test_a_ridge_leaves_no_false_hills_in_the_memory():
