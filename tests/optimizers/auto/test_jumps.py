@@ -187,14 +187,14 @@ def test_it_always_has_a_candidate_for_another_worker():
 
 
 @pytest.mark.slow
-def test_eight_in_flight_at_most_double_the_error():
-    def error(in_flight):
-        runs = [
-            run_once("auto", "mpb:environments=10", s, in_flight=in_flight) for s in range(1, 5)
-        ]
-        return sum(result.offline_error for result in runs)
-
-    assert error(8) < 2 * error(1)
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_with_eight_in_flight_it_sees_each_change_and_stays_on_its_peak(seed):
+    # When a narrow peak is found is luck, which swamps the offline error of so short a run.
+    # benchmarks/auto_jumps.py compares that error with the serial one, over full runs.
+    result = run_once("auto", "mpb:environments=10", seed, in_flight=8)
+    assert (result.false_alarms, result.missed_changes) == (0, 0)
+    assert result.detection_delay < 8
+    assert result.own_peak_error < 0.25
 
 
 def test_it_learns_a_period_and_then_checks_seldom_but_on_time():
