@@ -1,8 +1,10 @@
 import pytest
 
+from tests import serving
 from tests.clients.builds import build_cpp, build_node, built_once
 from tests.clients.puppets import Puppet
-from tests.servers import Server
+
+shared_server = serving.server
 
 
 @pytest.fixture(scope="session")
@@ -34,12 +36,6 @@ def puppet(language, programs):
     puppet = Puppet(language, programs["puppet"])
     yield puppet
     puppet.end()
-
-
-@pytest.fixture(scope="session")
-def shared_server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("server")) as server:
-        yield server
 
 
 @pytest.fixture
