@@ -17,6 +17,8 @@ class EventKind(StrEnum):
     ITERATION_FINISHED = "iteration_finished"
     REGIME_CHANGED = "regime_changed"
     RESUMED = "resumed"
+    RESPONSE_LEARNED = "response_learned"
+    NO_FEASIBLE_POINT = "no_feasible_point"
 
 
 class ChangeSource(StrEnum):

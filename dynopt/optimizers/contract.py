@@ -6,10 +6,10 @@ plants plain floats are several times faster than NumPy; batch methods convert o
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from dynopt.events import ChangeSource, EventKind
 from dynopt.plain import from_plain, to_plain
@@ -32,6 +32,8 @@ class Purpose(StrEnum):
     """It is remembered, and its value is stale."""
     TRANSIT = "transit"
     """It is a stop on the way to a far point, because of `max_step`. Only a session adds these."""
+    HOLD = "hold"
+    """It is the point at which a paused session stays. Only a session adds these."""
 
 
 class Status(StrEnum):
@@ -67,6 +69,10 @@ class Domain:
     """
     start: Point | None = None
     """Where the plant stands. The session measures it first, and passes that to `observe`."""
+    constraints: tuple[tuple[float, float], ...] = ()
+    """The allowed range of each constrained output, in its own units. An open end is infinite."""
+    conditions: int = 0
+    """How many quantities are measured but not set."""
 
 
 @dataclass(slots=True)
@@ -94,6 +100,18 @@ class Reading:
     """The plant's own time in seconds, if the client gave it."""
     strayed: bool = False
     """The readback was further from the setpoint than usual, so this is no repeat of anything."""
+    outputs: Point = ()
+    """Of each constraint of the domain; empty if it failed, or if they were not measured."""
+    measured: float | None = None
+    """The value, where it is infeasible only because an output broke its constraint."""
+    conditions: Point = ()
+    """Under which it was taken, as shares of their ranges, which they may leave; or empty."""
+    uncertainty: float | None = None
+    """The standard error of the value, if the client gave it."""
+    sequence: int = 0
+    """Its place in the session's history, by which it can be withdrawn; 0 if it has none."""
+    historical: bool = False
+    """It is old data: the plant did not just stand there."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +133,41 @@ class Estimate:
     value: float
     uncertainty: float | None = None
     """The standard error of the value, if the method estimates one."""
+    outputs: Point = ()
+    """Those expected there, if the method models them."""
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnostics:
+    """What an optimizer has learnt of the plant, for an operator. None or empty is "not known"."""
+
+    regime: str = ""
+    """One of exact, noisy and drifting."""
+    noise: float | None = None
+    """The standard deviation of a reading."""
+    settling_readings: float | None = None
+    """How long the plant takes to show 95% of a move; 0 if it answers at once."""
+    settling_seconds: float | None = None
+    """The same in the plant's own time, if the readings carry it."""
+    response: str = ""
+    """The plant's memory, as a sentence for a person."""
+    importance: Point = ()
+    """Each coordinate's share in what the value loses on a move away from the best."""
+    binding: tuple[int, ...] = ()
+    """The places in `Domain.constraints` of those that hold the best back."""
+
+
+@dataclass(frozen=True, slots=True)
+class Remap:
+    """How the unit cube changes when a session's parameters are amended."""
+
+    convert: Callable[[Point], Point]
+    """An old point in the new coordinates. It is not clipped, so it may lie outside the cube.
+
+    Coordinates that are now pinned are left out, and those that were pinned stand at their pin.
+    """
+    pin: Callable[[Point], Point]
+    """An old point in the old coordinates, with those that are now pinned moved to their pins."""
 
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
@@ -130,6 +183,7 @@ class Optimizer(ABC, Generic[SettingsT, StateT]):
 
     settings_type: ClassVar[type[Settings]] = Settings
     citation: ClassVar[str] = ""
+    takes_conditions: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -165,7 +219,38 @@ class Optimizer(ABC, Generic[SettingsT, StateT]):
 
     @abstractmethod
     def best(self) -> Estimate | None:
-        """The recommendation; None from the start, and from a change, until the next good value."""
+        """The recommendation; None from the start, and from a change, until the next good value.
+
+        Also None once it can no longer stand behind any point.
+        """
+
+    def set_conditions(self, conditions: Point) -> None:  # noqa: B027
+        """The conditions of now, for which the next rows and `best` are meant."""
+
+    def best_under(self, conditions: Point) -> Estimate | None:
+        """The recommendation for other conditions than those of now. It changes no state."""
+        return self.best()
+
+    def observe_many(self, readings: Sequence[Reading]) -> Sequence[Notice]:
+        """Hear a stretch of measurements at once, the oldest first: an import, or a journal."""
+        return [notice for reading in readings for notice in self.observe(reading)]
+
+    def inherit(self, earlier: Self, remap: Remap) -> bool:
+        """Go on from what an optimizer knew before its domain or settings were amended.
+
+        It is called on a new optimizer. False says that it cannot, and has changed nothing.
+        """
+        return False
+
+    def withdraw(self, sequences: Collection[int]) -> bool:
+        """Go on as if these readings had never come, and forget the rows that are out.
+
+        False says that it cannot, and has changed nothing.
+        """
+        return False
+
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics()
 
     def ready(self) -> int:
         """How many rows can be asked at once and still give the run that single asks would."""

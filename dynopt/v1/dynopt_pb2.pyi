@@ -108,6 +108,8 @@ class _PurposeEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTy
     """It is remembered, and its value is stale."""
     PURPOSE_TRANSIT: _Purpose.ValueType  # 4
     """It is a stop on the way to a far point, because of `max_step`."""
+    PURPOSE_HOLD: _Purpose.ValueType  # 5
+    """It is the point at which a paused session stays."""
 
 class Purpose(_Purpose, metaclass=_PurposeEnumTypeWrapper):
     """Why a point is asked for. Measure them all alike."""
@@ -122,6 +124,8 @@ PURPOSE_REEVALUATE: Purpose.ValueType  # 3
 """It is remembered, and its value is stale."""
 PURPOSE_TRANSIT: Purpose.ValueType  # 4
 """It is a stop on the way to a far point, because of `max_step`."""
+PURPOSE_HOLD: Purpose.ValueType  # 5
+"""It is the point at which a paused session stays."""
 global___Purpose = Purpose
 
 class _Status:
@@ -172,6 +176,10 @@ class _EventKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     """The server could not replay the latest steps, as after an upgrade, and went on from an earlier
     state. The history is whole.
     """
+    EVENT_KIND_RESPONSE_LEARNED: _EventKind.ValueType  # 11
+    """The optimizer has learnt how late the plant answers, as `detail` says."""
+    EVENT_KIND_NO_FEASIBLE_POINT: _EventKind.ValueType  # 12
+    """No point seems to keep every constraint, so there is no best."""
 
 class EventKind(_EventKind, metaclass=_EventKindEnumTypeWrapper):
     """What happened."""
@@ -198,6 +206,10 @@ EVENT_KIND_RESUMED: EventKind.ValueType  # 10
 """The server could not replay the latest steps, as after an upgrade, and went on from an earlier
 state. The history is whole.
 """
+EVENT_KIND_RESPONSE_LEARNED: EventKind.ValueType  # 11
+"""The optimizer has learnt how late the plant answers, as `detail` says."""
+EVENT_KIND_NO_FEASIBLE_POINT: EventKind.ValueType  # 12
+"""No point seems to keep every constraint, so there is no best."""
 global___EventKind = EventKind
 
 class _ChangeSource:
