@@ -224,7 +224,7 @@ class Optimizer(ABC, Generic[SettingsT, StateT]):
         Also None once it can no longer stand behind any point.
         """
 
-    def set_conditions(self, conditions: Point) -> None:  # noqa: B027
+    def set_conditions(self, conditions: Point) -> None:
         """The conditions of now, for which the next rows and `best` are meant."""
 
     def best_under(self, conditions: Point) -> Estimate | None:
