@@ -14,7 +14,7 @@ import pytest
 import dynopt
 import dynopt_client
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_client import lane
+from dynopt_client import tell_stream
 from tests.clients.relay import Relay
 from tests.dynopt_client.calls import POINT, answers
 from tests.serving import ONE_AT_A_TIME, PARALLEL, SERIAL, SPACE, drive, eventually, measure
@@ -117,7 +117,7 @@ def test_the_environment_stands_behind_the_arguments(monkeypatch, tmp_path):
         (("127.0.0.1:8", "given"), ("127.0.0.1:8", "given")),
     ]:
         client = dynopt_client.connect(*arguments)
-        assert (client.address, client._route.settings.token) == expected
+        assert (client.address, client._failover.settings.token) == expected
 
 
 def test_leases_are_renewed_while_it_lives_and_given_back_when_it_closes(server, client, name):
@@ -136,9 +136,9 @@ def test_a_named_worker_gets_its_candidate_back_after_its_restart(server, client
     assert client.open(name).ask(worker="roof") == held
 
 
-@pytest.mark.parametrize("on_a_lane", [False, True])
-def test_a_call_whose_answer_is_lost_counts_once(server, client, name, monkeypatch, on_a_lane):
-    monkeypatch.setattr(lane, "_QUICK_TELLS", 0 if on_a_lane else math.inf)
+@pytest.mark.parametrize("streamed", [False, True])
+def test_a_call_whose_answer_is_lost_counts_once(server, client, name, monkeypatch, streamed):
+    monkeypatch.setattr(tell_stream, "_QUICK_TELLS", 0 if streamed else math.inf)
     direct, local = client.open(name, SPACE, **PARALLEL), dynopt.Session(SPACE, **PARALLEL)
     with (
         closing(Relay(server.address)) as relay,
@@ -160,17 +160,19 @@ def test_a_call_whose_answer_is_lost_counts_once(server, client, name, monkeypat
         assert (direct.events(), len(list(direct.history()))) == (local.events(), 2)
 
 
-def test_quick_tells_share_a_stream_that_survives_a_refusal_and_rests(client, name, monkeypatch):
-    monkeypatch.setattr(lane, "_QUICK_SECONDS", 60)
-    monkeypatch.setattr(lane, "_IDLE_SECONDS", 60)
+def test_quick_tells_share_a_stream_that_survives_a_refusal_and_ends_when_idle(
+    client, name, monkeypatch
+):
+    monkeypatch.setattr(tell_stream, "_QUICK_SECONDS", 60)
+    monkeypatch.setattr(tell_stream, "_IDLE_SECONDS", 60)
     session, local = client.open(name, SPACE, **SERIAL), dynopt.Session(SPACE, **SERIAL)
     assert drive(session, 15) == drive(local, 15)
-    assert client._link._lane() in lane._open
+    assert client._transport._tell_stream() in tell_stream._open
     with pytest.raises(dynopt.ConflictError):
         session.tell(1, 12345.0)
-    monkeypatch.setattr(lane, "_IDLE_SECONDS", 0.05)
+    monkeypatch.setattr(tell_stream, "_IDLE_SECONDS", 0.05)
     assert drive(session, 15) == drive(local, 15)
-    eventually(lambda: client._link._lane() not in lane._open)
+    eventually(lambda: client._transport._tell_stream() not in tell_stream._open)
 
 
 def test_closing_ends_a_watcher_and_a_waiting_ask(client, stub, name):

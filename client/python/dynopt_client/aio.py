@@ -10,9 +10,9 @@ import grpc
 
 from dynopt import Event, Measurement
 from dynopt.space import SpaceLike
+from dynopt_client.channels import Channels
 from dynopt_client.client_calls import ClientCalls, SessionKeywords
-from dynopt_client.link import Channels
-from dynopt_client.plans import STREAMS, Pause, Plan, Send
+from dynopt_client.operations import STREAMS, Operation, Rpc, Sleep
 from dynopt_client.session_calls import SessionCalls
 from dynopt_client.settings import Options, Settings, read_settings
 
@@ -22,35 +22,35 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class _Link:
+class _Transport:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._channels = Channels(settings, grpc.aio)
         self._loop: asyncio.AbstractEventLoop | None = None
 
-    async def run(self, plan: Plan[T]) -> T:
+    async def run(self, operation: Operation[T]) -> T:
         try:
-            step = next(plan)
+            step = next(operation)
             while True:
                 try:
                     response = await self._do(step)
                 except grpc.RpcError as failure:
-                    step = plan.throw(failure)
+                    step = operation.throw(failure)
                 else:
-                    step = plan.send(response)
+                    step = operation.send(response)
         except StopIteration as end:
             result: T = end.value
             return result
 
-    async def _do(self, step: Send | Pause) -> Any:
-        if isinstance(step, Pause):
+    async def _do(self, step: Rpc | Sleep) -> Any:
+        if isinstance(step, Sleep):
             return await asyncio.sleep(step.seconds)
         if step.method in STREAMS:
             return [message async for message in self.stream(step)]
         return await self._start(step)
 
-    async def stream(self, send: Send) -> AsyncGenerator[Any, None]:
-        call = self._start(send)
+    async def stream(self, rpc: Rpc) -> AsyncGenerator[Any, None]:
+        call = self._start(rpc)
         try:
             async for message in call:
                 yield message
@@ -61,11 +61,11 @@ class _Link:
         finally:
             call.cancel()
 
-    def _start(self, send: Send) -> Any:
+    def _start(self, rpc: Rpc) -> Any:
         # A channel belongs to one loop, and each `asyncio.run` has its own.
         if (loop := asyncio.get_running_loop()) is not self._loop:
             self._loop, self._channels = loop, Channels(self._settings, grpc.aio)
-        return self._channels.start(send)
+        return self._channels.start(rpc)
 
     async def close(self) -> None:
         for channel in self._channels.take_all():
@@ -73,12 +73,12 @@ class _Link:
 
 
 def _awaited(
-    plan: Callable[Concatenate[Any, P], Plan[T]],
+    operation: Callable[Concatenate[Any, P], Operation[T]],
 ) -> Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]:
-    @functools.wraps(plan)
+    @functools.wraps(operation)
     async def method(self: Any, /, *args: P.args, **keywords: P.kwargs) -> T:
-        link: _Link = self._link
-        return await link.run(plan(self, *args, **keywords))
+        transport: _Transport = self._transport
+        return await transport.run(operation(self, *args, **keywords))
 
     return method
 
@@ -109,35 +109,35 @@ class AsyncRemoteSession(SessionCalls):
     @property
     def epoch(self) -> Coroutine[Any, Any, int]:
         """The number of changes so far: `await session.epoch`."""
-        return self._link.run(self._epoch())
+        return self._transport.run(self._epoch())
 
     async def history(self, after: int = 0) -> AsyncGenerator[Measurement, None]:
         """The measurements whose sequence number is above `after`, fetched a page at a time."""
         more = True
         while more:
-            page, more = await self._link.run(self._history_page(after))
+            page, more = await self._transport.run(self._history_page(after))
             for line in page:
                 after = line.sequence
                 yield line
 
     async def watch(self, after: int = 0) -> AsyncGenerator[Event, None]:
         """The events above `after`, and then new ones as they happen, until the client closes."""
-        closed = self._client._route.closed_from_now()
+        closed = self._client._failover.closed_from_now()
         while not closed():
-            send = self._watch_call(after)
+            rpc = self._watch_rpc(after)
             try:
-                async with aclosing(self._link.stream(send)) as responses:
+                async with aclosing(self._transport.stream(rpc)) as responses:
                     async for response in responses:
                         for event in self._read_events(response):
                             after = event.sequence
                             yield event
             except grpc.RpcError as failure:
                 if not closed():
-                    await self._link.run(self._mend_watch(send, failure))
+                    await self._transport.run(self._await_server(rpc, failure))
 
     @property
-    def _link(self) -> _Link:
-        return self._client._link
+    def _transport(self) -> _Transport:
+        return self._client._transport
 
 
 class AsyncClient(ClientCalls):
@@ -145,7 +145,7 @@ class AsyncClient(ClientCalls):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._link = _Link(settings)
+        self._transport = _Transport(settings)
 
     sessions = _awaited(ClientCalls._sessions)
     delete = _awaited(ClientCalls._delete)
@@ -155,12 +155,14 @@ class AsyncClient(ClientCalls):
         self, name: str, space: SpaceLike | None = None, **keywords: Unpack[SessionKeywords]
     ) -> AsyncRemoteSession:
         """Create the session, or join it if it has this definition. A name alone only joins."""
-        return AsyncRemoteSession(self, *await self._link.run(self._open(name, space, keywords)))
+        return AsyncRemoteSession(
+            self, *await self._transport.run(self._open(name, space, keywords))
+        )
 
     async def close(self) -> None:
         """Give back the candidates that it holds, and hang up. A later call connects again."""
-        self._route.closings += 1
-        await self._link.close()
+        self._failover.closings += 1
+        await self._transport.close()
         await asyncio.to_thread(self._leases.close)
 
     async def __aenter__(self) -> Self:

@@ -9,20 +9,22 @@ import grpc
 from dynopt import Event, Measurement
 from dynopt.space import SpaceLike
 from dynopt_client.client_calls import ClientCalls, SessionKeywords
-from dynopt_client.link import Link
-from dynopt_client.plans import Plan
+from dynopt_client.operations import Operation
 from dynopt_client.session_calls import SessionCalls
 from dynopt_client.settings import Options, Settings, read_settings
+from dynopt_client.transport import Transport
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def _blocking(plan: Callable[Concatenate[Any, P], Plan[T]]) -> Callable[Concatenate[Any, P], T]:
-    @functools.wraps(plan)
+def _blocking(
+    operation: Callable[Concatenate[Any, P], Operation[T]],
+) -> Callable[Concatenate[Any, P], T]:
+    @functools.wraps(operation)
     def method(self: Any, /, *args: P.args, **keywords: P.kwargs) -> T:
-        link: Link = self._link
-        return link.run(plan(self, *args, **keywords))
+        transport: Transport = self._transport
+        return transport.run(operation(self, *args, **keywords))
 
     return method
 
@@ -53,42 +55,42 @@ class RemoteSession(SessionCalls):
     @property
     def epoch(self) -> int:
         """The number of changes so far."""
-        return self._link.run(self._epoch())
+        return self._transport.run(self._epoch())
 
     def history(self, after: int = 0) -> Iterator[Measurement]:
         """The measurements whose sequence number is above `after`, fetched a page at a time."""
         more = True
         while more:
-            page, more = self._link.run(self._history_page(after))
+            page, more = self._transport.run(self._history_page(after))
             for line in page:
                 after = line.sequence
                 yield line
 
     def watch(self, after: int = 0) -> Iterator[Event]:
         """The events above `after`, and then new ones as they happen, until the client closes."""
-        closed = self._client._route.closed_from_now()
+        closed = self._client._failover.closed_from_now()
         while not closed():
-            send = self._watch_call(after)
+            rpc = self._watch_rpc(after)
             try:
-                for response in self._link.stream(send):
+                for response in self._transport.stream(rpc):
                     for event in self._read_events(response):
                         after = event.sequence
                         yield event
             except grpc.RpcError as failure:
                 if not closed():
-                    self._link.run(self._mend_watch(send, failure))
+                    self._transport.run(self._await_server(rpc, failure))
 
     @property
-    def _link(self) -> Link:
-        return self._client._link
+    def _transport(self) -> Transport:
+        return self._client._transport
 
 
 class Client(ClientCalls):
-    """The way to a server. Make one with `connect`."""
+    """A client of one server, or of several on one store. Make one with `connect`."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._link = Link(settings)
+        self._transport = Transport(settings)
 
     sessions = _blocking(ClientCalls._sessions)
     delete = _blocking(ClientCalls._delete)
@@ -98,12 +100,12 @@ class Client(ClientCalls):
         self, name: str, space: SpaceLike | None = None, **keywords: Unpack[SessionKeywords]
     ) -> RemoteSession:
         """Create the session, or join it if it has this definition. A name alone only joins."""
-        return RemoteSession(self, *self._link.run(self._open(name, space, keywords)))
+        return RemoteSession(self, *self._transport.run(self._open(name, space, keywords)))
 
     def close(self) -> None:
         """Give back the candidates that it holds, and hang up. A later call connects again."""
-        self._route.closings += 1
-        self._link.close()
+        self._failover.closings += 1
+        self._transport.close()
         self._leases.close()
 
     def __enter__(self) -> Self:

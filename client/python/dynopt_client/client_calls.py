@@ -1,4 +1,4 @@
-"""The calls of a client, as plans."""
+"""The calls of a client, as operations."""
 
 import json
 from collections.abc import Mapping
@@ -23,8 +23,9 @@ from dynopt.limits import MAX_NAME_LENGTH
 from dynopt.space import Space, SpaceLike
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt.wire import SessionInfo
+from dynopt_client.failover import Failover
 from dynopt_client.leases import Leases
-from dynopt_client.plans import Plan, Route
+from dynopt_client.operations import Operation
 from dynopt_client.settings import Settings
 
 
@@ -55,8 +56,8 @@ class OptimizerInfo:
 
 class ClientCalls:
     def __init__(self, settings: Settings) -> None:
-        self._route = Route(settings)
-        self._leases = Leases(self._route)
+        self._failover = self._route = Failover(settings)
+        self._leases = Leases(self._failover)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.address}>"
@@ -67,16 +68,16 @@ class ClientCalls:
 
     def __reduce__(self) -> tuple[type[Self], tuple[Settings]]:
         """Another process gets a client of its own."""
-        return type(self), (self._route.settings,)
+        return type(self), (self._failover.settings,)
 
     @property
     def address(self) -> str:
         """That of the server in use."""
-        return self._route.address
+        return self._failover.address
 
     def _open(
         self, name: str, space: SpaceLike | None, keywords: SessionKeywords
-    ) -> Plan[tuple[SessionInfo, bool]]:
+    ) -> Operation[tuple[SessionInfo, bool]]:
         """The session, and whether this call made it."""
         name = checks.text(name, "name", MAX_NAME_LENGTH)
         for keyword in keywords:
@@ -86,7 +87,7 @@ class ClientCalls:
             if keywords:
                 raise InvalidArgumentError("is missing; to join, give only the name", "space")
             join = pb.GetSessionRequest(session=name, pending_after=2**63)
-            response = yield from self._route.call("GetSession", join)
+            response = yield from self._failover.call("GetSession", join)
         else:
             limit = keywords.get("history_limit")
             if limit is not None and not checks.whole(limit, "history_limit"):
@@ -95,21 +96,21 @@ class ClientCalls:
             create = pb.CreateSessionRequest(
                 name=name, definition=definition, history_limit=limit or 0
             )
-            response = yield from self._route.call("CreateSession", create)
+            response = yield from self._failover.call("CreateSession", create)
         return wire.read_session(response.session), space is not None and response.created
 
-    def _sessions(self) -> Plan[list[SessionInfo]]:
+    def _sessions(self) -> Operation[list[SessionInfo]]:
         """All the server's sessions, in order of name."""
         sessions: list[SessionInfo] = []
         request = pb.ListSessionsRequest()
         while True:
-            page = yield from self._route.call("ListSessions", request)
+            page = yield from self._failover.call("ListSessions", request)
             sessions += map(wire.read_session, page.sessions)
             if not page.next_page_token:
                 return sessions
             request.page_token = page.next_page_token
 
-    def _delete(self, name: str) -> Plan[bool]:
+    def _delete(self, name: str) -> Operation[bool]:
         """Delete a session with its history; return whether there was one."""
         # With its id, a retry cannot delete a new session that has taken the name.
         try:
@@ -118,13 +119,13 @@ class ClientCalls:
             return False
         with suppress(UnknownSessionError):
             request = pb.DeleteSessionRequest(session=name, session_id=info.id)
-            yield from self._route.call("DeleteSession", request)
+            yield from self._failover.call("DeleteSession", request)
         self._leases.drop_all(info)
         return True
 
-    def _optimizers(self) -> Plan[list[OptimizerInfo]]:
+    def _optimizers(self) -> Operation[list[OptimizerInfo]]:
         """The optimizers that the server offers."""
-        response = yield from self._route.call("ListOptimizers", pb.ListOptimizersRequest())
+        response = yield from self._failover.call("ListOptimizers", pb.ListOptimizersRequest())
         return [
             OptimizerInfo(o.name, o.summary, o.citation, json.loads(o.options_schema_json))
             for o in response.optimizers

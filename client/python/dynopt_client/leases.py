@@ -3,19 +3,19 @@
 import atexit
 import logging
 import os
-import threading
 import time
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from threading import Event, Lock, Thread
 from typing import Any
 
 from dynopt import BusyError, DynoptError, UnavailableError
 from dynopt.limits import MAX_BATCH
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt.wire import SessionInfo
-from dynopt_client.link import Link
-from dynopt_client.plans import Route
+from dynopt_client.failover import Failover
+from dynopt_client.transport import Transport
 
 log = logging.getLogger("dynopt_client")
 
@@ -34,13 +34,13 @@ class _Held:
 class Leases:
     """It has a thread and a channel of its own, so no measurement and no event loop delays it."""
 
-    def __init__(self, route: Route) -> None:
-        self._route, self._link = route, Link(route.settings)
+    def __init__(self, failover: Failover) -> None:
+        self._failover, self._transport = failover, Transport(failover.settings)
         self._reset()
         _all.add(self)
 
     def _reset(self) -> None:
-        self._lock, self._wake = threading.Lock(), threading.Event()
+        self._lock, self._wake = Lock(), Event()
         self._held: dict[str, _Held] = {}
         self._running = False
 
@@ -54,7 +54,7 @@ class Leases:
             if not self._running:
                 self._running = True
                 arguments = (weakref.ref(self), self._wake)
-                threading.Thread(None, _keep, "dynopt-leases", arguments, daemon=True).start()
+                Thread(None, _keep_renewing, "dynopt-leases", arguments, daemon=True).start()
 
     def drop(self, info: SessionInfo, ids: Iterable[int]) -> None:
         with self._lock:
@@ -97,29 +97,29 @@ class Leases:
             all_held, self._held = self._held, {}
             self._wake.set()
         for held in all_held.values():
-            if held.ids and self._route.settings.release_on_close:
+            if held.ids and self._failover.settings.release_on_close:
                 try:
                     self._send("ReleaseLeases", held.info, held.ids, _RELEASE_SECONDS)
                 except DynoptError as error:
                     log.warning("the leases of %r are left to end: %s", held.info.name, error)
-        self._link.close()
+        self._transport.close()
 
     def _send(self, method: str, info: SessionInfo, ids: set[int], timeout: float) -> Any:
         # No more than a batch can be out, and those that are have the highest ids, or nearly.
         latest = sorted(ids)[-MAX_BATCH:]
         request = getattr(pb, f"{method}Request")(session=info.name, session_id=info.id, ids=latest)
-        return self._link.run(self._route.try_once(method, request, max(timeout, 1)))
+        return self._transport.run(self._failover.try_once(method, request, max(timeout, 1)))
 
 
-def _keep(reference: weakref.ref[Leases], wake: threading.Event) -> None:
+def _keep_renewing(reference: weakref.ref[Leases], wake: Event) -> None:
     """The reference is weak, so that a client which has been thrown away stops renewing."""
     while leases := reference():
         wake.clear()
-        pause = leases.renew_due()
+        seconds = leases.renew_due()
         del leases
-        if pause is None:
+        if seconds is None:
             return
-        wake.wait(min(pause, _LONGEST_SLEEP))
+        wake.wait(min(seconds, _LONGEST_SLEEP))
 
 
 _all: weakref.WeakSet[Leases] = weakref.WeakSet()
@@ -131,11 +131,11 @@ def _close_all() -> None:
         leases.close()
 
 
-def _disown_all() -> None:
+def _forget_all() -> None:
     """A forked child neither renews nor gives back what its parent holds."""
     for leases in _all:
         leases._reset()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_disown_all)
+    os.register_at_fork(after_in_child=_forget_all)

@@ -6,8 +6,6 @@ import re
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
-import grpc
-
 from dynopt import InvalidArgumentError, checks, wire
 from dynopt.credentials import PathLike, checked_token, read_pem, read_tokens
 from dynopt.errors import unknown_name
@@ -29,6 +27,9 @@ class Options(TypedDict, total=False):
     """Seconds to try at first contact; 3 by default."""
     retry_timeout: float
     """Seconds to go on trying a call once a server has answered; 600 by default, and may be inf."""
+    call_timeout: float | None
+    """Seconds that a call may take, retries included and an ask's own wait aside; no limit by
+    default. Past it, the call raises `UnavailableError`."""
     release_on_close: bool
     """Give back the candidates that this client holds when it closes; True by default."""
 
@@ -42,26 +43,7 @@ class Settings:
     connect_timeout: float
     retry_timeout: float
     release_on_close: bool
-
-    def open_channel(self, module: Any, address: str) -> Any:
-        """A channel of `grpc` or of `grpc.aio`."""
-        local = address.startswith(("127.", "localhost:", "[::1]:"))
-        options = {
-            # gRPC's pauses between attempts would grow to two minutes.
-            "grpc.initial_reconnect_backoff_ms": 100,
-            "grpc.max_reconnect_backoff_ms": 1_000,
-            # Pings find a server that has vanished while a call waits.
-            "grpc.keepalive_time_ms": 20_000,
-            "grpc.http2.max_pings_without_data": 0,
-            # A forked child must not be handed its parent's connection.
-            "grpc.use_local_subchannel_pool": 1,
-            "grpc.enable_retries": 0,
-            "grpc.enable_http_proxy": int(not local),
-        }.items()
-        if self.pems is None:
-            return module.insecure_channel(address, list(options))
-        credentials = grpc.ssl_channel_credentials(*self.pems)
-        return module.secure_channel(address, credentials, list(options))
+    call_timeout: float = math.inf
 
 
 def read_settings(address: str | None, token: str | None, options: Options) -> Settings:
@@ -77,6 +59,7 @@ def read_settings(address: str | None, token: str | None, options: Options) -> S
         seconds(options.get("connect_timeout", 3), "connect_timeout"),
         seconds(options.get("retry_timeout", 600), "retry_timeout"),
         checks.flag(options.get("release_on_close", True), "release_on_close"),
+        _call_timeout(options.get("call_timeout")),
     )
 
 
@@ -85,6 +68,13 @@ def seconds(given: object, field: str) -> float:
     value = math.inf if given is None else checks.number(given, field)
     if not value >= 0:
         raise checks.wrong("0 or more", given, field)
+    return value
+
+
+def _call_timeout(given: object) -> float:
+    value = math.inf if given is None else checks.number(given, "call_timeout")
+    if not value > 0:
+        raise checks.wrong("above 0, or None for no limit", given, "call_timeout")
     return value
 
 
