@@ -13,12 +13,12 @@ from benchmarks.service.sides import CHPSO, SPACE, WORKER, dynopt_server, plant,
 from benchmarks.service.timing import interleaved
 from dynopt import Definition, wire
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.commands import TELL
-from dynopt_server.host.host import Host
-from dynopt_server.host.hosted import HostedSession
-from dynopt_server.host.replica import Replica
-from dynopt_server.store.sql import Statement
-from dynopt_server.store.sqlite import SqliteStore
+from dynopt_host.commands import TELL
+from dynopt_host.host import Host
+from dynopt_host.hosted import HostedSession
+from dynopt_host.replica import Replica
+from dynopt_host.store.sql import Statement
+from dynopt_host.store.sqlite import SqliteStore
 
 YOUNG = 1_000
 

@@ -8,11 +8,10 @@ from typing import Any
 import grpc
 
 from dynopt import DynoptError, PermissionDeniedError, UnauthenticatedError, wire
+from dynopt_host.service import changes_something
 from dynopt_server.handlers import CountCall, abort
 
 _CALLS = {f"/{wire.SERVICE.full_name}/{each.name}": each.name for each in wire.SERVICE.methods}
-_READING = ("Get", "List", "Watch", "Dump")
-"""How the names of the calls that change nothing begin."""
 
 
 class Access:
@@ -72,7 +71,7 @@ class TokenCheck(grpc.ServerInterceptor):
         if not path.startswith("/grpc.health.v1.Health/"):
             name = _CALLS.get(path)
             header = dict(handler_call_details.invocation_metadata).get("authorization", "")
-            write = name is not None and not name.startswith(_READING)
+            write = name is not None and changes_something(name)
             try:
                 self._access.check(str(header), write=write)
             except DynoptError as error:

@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any
 
 from dynopt import wire
-from dynopt_server import limits
+from dynopt_host import limits
 from dynopt_server.address import Address
 
 PREFIX = "DYNOPT_SERVER_"

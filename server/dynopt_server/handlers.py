@@ -1,7 +1,6 @@
-"""The servicer's methods as gRPC handlers: every call is counted, and every error has a status."""
+"""The service's methods as gRPC handlers: every call is counted, and every error has a status."""
 
 import logging
-import re
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
@@ -12,7 +11,7 @@ from google.protobuf.message import DecodeError
 
 from dynopt import DynoptError, InvalidArgumentError, wire
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.servicer import Servicer
+from dynopt_host.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +25,15 @@ def abort(context: grpc.ServicerContext, error: DynoptError) -> NoReturn:
     context.abort(grpc.StatusCode[status], details)
 
 
-def service_handler(servicer: Servicer, count: CountCall) -> grpc.GenericRpcHandler:
-    handlers = {each.name: _Method(each, servicer, count).handler for each in wire.SERVICE.methods}
+def service_handler(service: Service, count: CountCall) -> grpc.GenericRpcHandler:
+    handlers = {each.name: _Method(each, service, count).handler for each in wire.SERVICE.methods}
     return grpc.method_handlers_generic_handler(wire.SERVICE.full_name, handlers)
 
 
 class _Method:
-    def __init__(self, method: MethodDescriptor, servicer: Servicer, count: CountCall) -> None:
+    def __init__(self, method: MethodDescriptor, service: Service, count: CountCall) -> None:
         self._name, self._count = method.name, count
-        self._serve = getattr(servicer, re.sub("(?<!^)(?=[A-Z])", "_", method.name).lower())
+        self._serve = service.method(method.name)
         self._request_type = getattr(pb, method.input_type.name)
         self.handler: grpc.RpcMethodHandler[Any, Any]
         if method.client_streaming:

@@ -30,7 +30,8 @@ def start_logging(level: str, style: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(style == "json"))
     logging.basicConfig(handlers=[handler], level=max(logging.WARNING, _number(level)), force=True)
-    logging.getLogger("dynopt_server").setLevel(_number(level))
+    for package in ("dynopt_server", "dynopt_host"):
+        logging.getLogger(package).setLevel(_number(level))
     logging.captureWarnings(True)
 
 

@@ -9,12 +9,12 @@ import threading
 from collections.abc import Sequence
 
 from dynopt import DynoptError
+from dynopt_host.store.sqlite import back_up
 from dynopt_server.flags import Flags, parse_flags
 from dynopt_server.health import check_health
 from dynopt_server.logs import start_logging
 from dynopt_server.security import check_exposure, read_access, read_tls
 from dynopt_server.server import serving
-from dynopt_server.store.sqlite import back_up
 
 log = logging.getLogger("dynopt_server.main")
 

@@ -4,7 +4,7 @@ from itertools import islice
 
 from dynopt import Best, Event, Measurement, wire
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.host import Host
+from dynopt_host.host import Host
 
 
 class Reader:

@@ -11,20 +11,20 @@ from grpc_reflection.v1alpha import reflection
 
 from dynopt import InvalidArgumentError, UnavailableError, wire
 from dynopt.extras import needs_extra
+from dynopt_host.caretaker import Caretaker
+from dynopt_host.host import Host
+from dynopt_host.limits import MAX_SHORT_CALLS
+from dynopt_host.service import Service
+from dynopt_host.store import open_store
+from dynopt_host.waiting import WaitingRoom
 from dynopt_server.access import Access, TokenCheck
 from dynopt_server.address import Address
 from dynopt_server.dashboard import Dashboard
 from dynopt_server.flags import Flags
 from dynopt_server.handlers import CountCall, service_handler
 from dynopt_server.health import HEALTH_SERVICE, Health
-from dynopt_server.host.caretaker import Caretaker
-from dynopt_server.host.host import Host
-from dynopt_server.host.waiting import WaitingRoom
-from dynopt_server.limits import MAX_SHORT_CALLS
 from dynopt_server.reader import Reader
 from dynopt_server.security import Tls
-from dynopt_server.servicer import Servicer
-from dynopt_server.store import open_store
 
 _GRACE_SECONDS = 2
 _OPTIONS = {
@@ -48,6 +48,7 @@ def serving(flags: Flags, access: Access, tls: Tls | None) -> Iterator[dict[str,
         host = Host(store, flags.max_loaded)
         stack.callback(host.put_all_away)
         room = WaitingRoom(host, flags.max_streams)
+        service = Service(host, room)
         facts = {"store": store.description}
 
         count: CountCall = _count_nothing
@@ -64,7 +65,7 @@ def serving(flags: Flags, access: Access, tls: Tls | None) -> Iterator[dict[str,
         threads = flags.max_streams + MAX_SHORT_CALLS
         server = grpc.server(
             stack.enter_context(ThreadPoolExecutor(threads, "dynopt-call")),
-            [service_handler(Servicer(host, room), count)],
+            [service_handler(service, count)],
             [TokenCheck(access, count)] if access.required else None,
             list(_OPTIONS.items()),
             maximum_concurrent_rpcs=threads,

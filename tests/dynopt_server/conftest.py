@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from dynopt_server.store import open_store
+from dynopt_host.store import open_store
 from tests.postgres import Cluster
 from tests.serving import any_optimizer, client, name, server, stub  # noqa: F401
 

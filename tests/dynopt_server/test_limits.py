@@ -7,7 +7,7 @@ import pytest
 
 import dynopt
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server import limits
+from dynopt_host import limits
 from tests.dynopt_server.odd import CRASH, ODD, STALL, with_odd
 from tests.servers import Server
 from tests.serving import (

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import dynopt
-from dynopt_server.store.rows import FORMAT_VERSION
+from dynopt_host.store.rows import FORMAT_VERSION
 from tests.dynopt_server.formats.make import DEFINITIONS, MOVE, SPACE, STEPS
 from tests.servers import Server
 from tests.serving import drive, measure

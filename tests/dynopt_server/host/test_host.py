@@ -9,11 +9,11 @@ import dynopt
 from dynopt import ConflictError, Definition, ForgottenCandidateError, UnavailableError, wire
 from dynopt.optimizers import registry
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host import commands, repeats, replica
-from dynopt_server.host.caretaker import Caretaker
-from dynopt_server.host.host import Host
+from dynopt_host import commands, repeats, replica
+from dynopt_host.caretaker import Caretaker
+from dynopt_host.host import Host
+from dynopt_host.store.rows import Checkpoint
 from dynopt_server.reader import Reader
-from dynopt_server.store.rows import Checkpoint
 from tests.dynopt_server.odd import ODD, Odd
 from tests.serving import PARALLEL, SERIAL, SPACE, drive, eventually, measure
 

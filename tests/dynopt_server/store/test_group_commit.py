@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from dynopt_server.store.group_commit import GroupCommit
+from dynopt_host.store.group_commit import GroupCommit
 from tests.serving import eventually
 
 

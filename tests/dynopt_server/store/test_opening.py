@@ -6,7 +6,7 @@ import psycopg
 import pytest
 
 from dynopt import DynoptError, FormatError
-from dynopt_server.store import open_store, sql
+from dynopt_host.store import open_store, sql
 from tests.postgres import PASSWORD
 from tests.serving import eventually
 

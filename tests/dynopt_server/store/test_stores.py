@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from dynopt import UnavailableError, UnknownSessionError
-from dynopt_server.store.rows import Checkpoint, Head, SessionRow, Step
+from dynopt_host.store.rows import Checkpoint, Head, SessionRow, Step
 
 
 def create(store, name, id="id"):

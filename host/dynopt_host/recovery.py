@@ -3,10 +3,10 @@
 import logging
 
 from dynopt import UnavailableError
-from dynopt_server.host.journal import Journal
-from dynopt_server.host.replica import Replica
-from dynopt_server.host.resumption import resumed
-from dynopt_server.store.rows import Checkpoint
+from dynopt_host.journal import Journal
+from dynopt_host.replica import Replica
+from dynopt_host.resumption import resumed
+from dynopt_host.store.rows import Checkpoint
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from dynopt.errors import InvalidArgumentError
 from dynopt.extras import needs_extra
-from dynopt_server.store.sql import Store
-from dynopt_server.store.sqlite import SqliteStore
+from dynopt_host.store.sql import Store
+from dynopt_host.store.sqlite import SqliteStore
 
 __all__ = ["Store", "open_store"]
 
@@ -12,7 +12,7 @@ def open_store(location: str) -> Store:
     """The store at a file's path, at a postgresql:// URL, or in "memory"."""
     if location.startswith(("postgresql://", "postgres://")):
         with needs_extra("postgres"):
-            from dynopt_server.store.postgres import PostgresStore
+            from dynopt_host.store.postgres import PostgresStore
         return PostgresStore(location)
     # The location is not repeated, since it may hold a password.
     if "://" in location or "password=" in location or not location.strip():

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from dynopt_server.store.sql import Statement
+from dynopt_host.store.sql import Statement
 
 
 @dataclass(slots=True)

@@ -13,11 +13,11 @@ from contextlib import suppress
 from dynopt import ConflictError, Definition, Session, UnknownSessionError, checks, wire
 from dynopt.limits import MAX_NAME_LENGTH
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.hosted import HostedSession
-from dynopt_server.host.journal import Journal
-from dynopt_server.limits import DEFAULT_MAX_LOADED
-from dynopt_server.store import Store
-from dynopt_server.store.rows import SessionRow
+from dynopt_host.hosted import HostedSession
+from dynopt_host.journal import Journal
+from dynopt_host.limits import DEFAULT_MAX_LOADED
+from dynopt_host.store import Store
+from dynopt_host.store.rows import SessionRow
 
 log = logging.getLogger(__name__)
 
@@ -40,12 +40,12 @@ class Host:
         checks.whole(history_limit, "history_limit")
         arguments = wire.definition_arguments(message)
         asked = Definition.parse(**arguments)
-        given, id = json.dumps(arguments["options"], sort_keys=True), uuid.uuid4().hex
+        given, id = json.dumps(arguments["options"], sort_keys=True), ""
         if self.store.find(name) is None:
-            whole = wire.definition_message(Session(**asked.arguments()).definition)
-            now = self.store.now()
-            row = SessionRow(0, name, id, whole.SerializeToString(), given, history_limit, now)
+            whole = Session(**asked.arguments()).definition
+            row = new_row(name, whole, arguments["options"], history_limit, self.store.now())
             self.store.create(row)
+            id = row.id
         hosted = self.find(name)
         if created := hosted.journal.row.id == id:
             log.info("session created", extra={"session": name, "optimizer": asked.optimizer})
@@ -120,6 +120,14 @@ class Host:
     def put_all_away(self) -> None:
         for hosted in self.known():
             hosted.put_away()
+
+
+def new_row(
+    name: str, definition: Definition, given_options: object, history_limit: int, now: float
+) -> SessionRow:
+    whole = wire.definition_message(definition).SerializeToString()
+    given = json.dumps(given_options, sort_keys=True)
+    return SessionRow(0, name, uuid.uuid4().hex, whole, given, history_limit, now)
 
 
 def _check_same(journal: Journal, asked: Definition, given: str, history_limit: int) -> None:

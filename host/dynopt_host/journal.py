@@ -11,9 +11,9 @@ from google.protobuf.message import DecodeError, Message
 
 from dynopt import Candidate, Definition, FormatError, InvalidArgumentError, wire
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.limits import PART_BYTES
-from dynopt_server.store import Store
-from dynopt_server.store.rows import Head, SessionRow, Step
+from dynopt_host.limits import PART_BYTES
+from dynopt_host.store import Store
+from dynopt_host.store.rows import Head, SessionRow, Step
 
 MessageT = TypeVar("MessageT", bound=Message)
 

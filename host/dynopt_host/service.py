@@ -2,7 +2,8 @@
 
 import inspect
 import json
-from collections.abc import Iterator, Sequence, Sized
+import re
+from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import suppress
 from typing import Any
 
@@ -10,25 +11,43 @@ from dynopt import BusyError, Event, InvalidArgumentError, LimitError, checks, o
 from dynopt.limits import MAX_BATCH, MAX_NAME_LENGTH
 from dynopt.optimizers.registry import optimizer_type
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server import limits
-from dynopt_server.host import commands, repeats
-from dynopt_server.host.commands import Command, Effect
-from dynopt_server.host.host import Host
-from dynopt_server.host.hosted import HostedSession
-from dynopt_server.host.journal import fitting
-from dynopt_server.host.waiting import Caller, WaitingRoom
+from dynopt_host import commands, limits, repeats
+from dynopt_host.commands import Command, Effect
+from dynopt_host.host import Host
+from dynopt_host.hosted import HostedSession
+from dynopt_host.journal import fitting
+from dynopt_host.waiting import Caller, LocalCaller, WaitingRoom
+
+_READING = ("Get", "List", "Watch", "Dump")
 
 
-class Servicer:
+def changes_something(call: str) -> bool:
+    """Whether a read-only token is refused the call of that name."""
+    return not call.startswith(_READING)
+
+
+class Service:
     """A method has its call's name in snake case, and raises the errors of `dynopt`."""
 
     def __init__(self, host: Host, room: WaitingRoom) -> None:
-        self._host, self._room = host, room
+        self.host, self._room = host, room
+
+    def method(self, call: str) -> Callable[[Any, Caller], Any]:
+        """By its name in the proto. A stream is an iterator. It may change its request."""
+        found: Callable[[Any, Caller], Any]
+        found = getattr(self, re.sub("(?<!^)(?=[A-Z])", "_", call).lower())
+        return found
+
+    def call(self, call: str, request: Any, caller: Caller | None = None) -> Any:
+        """For a caller in this process, whose request stays as it is."""
+        if hasattr(request, "SerializeToString"):
+            request = type(request).FromString(request.SerializeToString())
+        return self.method(call)(request, caller or LocalCaller())
 
     def create_session(
         self, request: pb.CreateSessionRequest, _: Caller
     ) -> pb.CreateSessionResponse:
-        hosted, created = self._host.create(request.name, request.definition, request.history_limit)
+        hosted, created = self.host.create(request.name, request.definition, request.history_limit)
         return pb.CreateSessionResponse(session=hosted.journal.describe(), created=created)
 
     def get_session(self, request: pb.GetSessionRequest, _: Caller) -> pb.GetSessionResponse:
@@ -42,14 +61,14 @@ class Servicer:
 
     def list_sessions(self, request: pb.ListSessionsRequest, _: Caller) -> pb.ListSessionsResponse:
         after = checks.text(request.page_token, "page_token", MAX_NAME_LENGTH)
-        sessions, more = fitting(self._host.describe_all(after), _page_size(request))
+        sessions, more = fitting(self.host.describe_all(after), _page_size(request))
         token = sessions[-1].name if more else ""
         return pb.ListSessionsResponse(sessions=sessions, next_page_token=token)
 
     def delete_session(
         self, request: pb.DeleteSessionRequest, _: Caller
     ) -> pb.DeleteSessionResponse:
-        deleted = self._host.delete(request.session, request.session_id)
+        deleted = self.host.delete(request.session, request.session_id)
         return pb.DeleteSessionResponse(deleted=deleted)
 
     def ask(self, request: pb.AskRequest, caller: Caller) -> pb.AskResponse:
@@ -151,7 +170,7 @@ class Servicer:
         return response
 
     def _find(self, request: Any) -> HostedSession:
-        return self._host.find(request.session, request.session_id)
+        return self.host.find(request.session, request.session_id)
 
     def _take(self, request: Any) -> HostedSession:
         """Find the session, and strip the request to what the journal needs."""

@@ -1,17 +1,20 @@
-"""The embedded store: one file in WAL mode, owned by one server."""
+"""The embedded store: one file in WAL mode, owned by one server or shared by commands."""
 
 import sqlite3
 import threading
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from dynopt.errors import ConflictError, FormatError, InvalidArgumentError, UnavailableError
-from dynopt_server.store.group_commit import GroupCommit
-from dynopt_server.store.rows import SCHEMA
-from dynopt_server.store.sql import READ_VERSION, Statement, Store, check_version
+from dynopt_host.store.group_commit import GroupCommit
+from dynopt_host.store.rows import SCHEMA
+from dynopt_host.store.sql import READ_VERSION, Statement, Store, check_version
 
 _TYPES = {"key": "INTEGER PRIMARY KEY AUTOINCREMENT", "name": "TEXT", "blob": "BLOB"}
+_BUSY_SECONDS = 120
+"""How long another process's turn is waited for. The longest turns are large imports."""
 
 
 class SqliteStore(Store):
@@ -30,27 +33,33 @@ class SqliteStore(Store):
             raise UnavailableError(f"cannot open {self._path}: {error}", "--store") from error
 
     def _open(self, opened: ExitStack) -> None:
-        def connect(path: Path | str, timeout: float = 5) -> sqlite3.Connection:
+        def connect(path: Path | str, timeout: float = _BUSY_SECONDS) -> sqlite3.Connection:
             made = sqlite3.connect(path, timeout, isolation_level=None, check_same_thread=False)
             return opened.enter_context(closing(made))
 
         if self._path:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             _check_format(self._path)
-            _claim(connect(f"{self._path}.lock", timeout=0.5), self._path)
+            _claim(connect(f"{self._path}.lock", timeout=0.5), self._path, self.shared)
         self._writer = self._reader = connect(self._path or ":memory:")
-        for setting in ("journal_mode = WAL", "synchronous = FULL", "fullfsync = ON"):
+        for setting in ("synchronous = FULL", "fullfsync = ON"):
             self._writer.execute(f"PRAGMA {setting}")
-        if not _tables(self._writer):
-            self._commit([(statement.format(**_TYPES), ()) for statement in SCHEMA])
+        with self._writer as writer:
+            writer.execute("BEGIN IMMEDIATE")
+            for statement in () if _tables(writer) else SCHEMA:
+                writer.execute(statement.format(**_TYPES))
+        self._writer.execute("PRAGMA journal_mode = WAL")
         if self._path:
             self._reader, self._read_lock = connect(self._path), threading.Lock()
             self._inode = self._path.stat().st_ino
 
     def _read(self, query: str, *values: Any) -> list[Any]:
+        with self._read_lock:
+            return self._fetch(self._reader, query, values)
+
+    def _fetch(self, connection: sqlite3.Connection, query: str, values: Any) -> list[Any]:
         try:
-            with self._read_lock:
-                return self._reader.execute(query, values).fetchall()
+            return connection.execute(query, values).fetchall()
         except sqlite3.Error as error:
             # Damage to some pages concerns only the sessions that are on them.
             if getattr(error, "sqlite_errorname", "").startswith("SQLITE_CORRUPT"):
@@ -86,6 +95,43 @@ class SqliteStore(Store):
     def close(self) -> None:
         with self._write_lock:
             self._opened.close()
+
+
+class SharedSqliteStore(SqliteStore):
+    """For the commands of one machine. A turn holds the whole file, so none may last long."""
+
+    shared = True
+
+    def __init__(self, path: str) -> None:
+        self._turn_of: int | None = None
+        super().__init__(path)
+
+    @contextmanager
+    def turn(self, key: int) -> Iterator[None]:
+        if self.failure:
+            self._ping()
+        try:
+            with self._write_lock, self._writer as writer:
+                writer.execute("BEGIN IMMEDIATE")
+                try:
+                    self._turn_of = threading.get_ident()
+                    yield
+                finally:
+                    self._turn_of = None
+        except sqlite3.Error as error:
+            raise self._failed(error) from error
+
+    def _read(self, query: str, *values: Any) -> list[Any]:
+        if self._turn_of == threading.get_ident():
+            return self._fetch(self._writer, query, values)
+        return super()._read(query, *values)
+
+    def _write(self, *statements: Statement) -> None:
+        if self._turn_of != threading.get_ident():
+            return super()._write(*statements)
+        for statement in statements:
+            self._fetch(self._writer, *statement)
+        return None
 
 
 def back_up(path: str, target: str) -> None:
@@ -127,14 +173,18 @@ def _check_format(path: Path) -> None:
             raise FormatError(f"{path} is another program's database", "--store")
 
 
-def _claim(lock: sqlite3.Connection, path: Path) -> None:
+def _claim(lock: sqlite3.Connection, path: Path, shared: bool) -> None:
     """SQLite's own lock works on every system, and ends with the process however that ends."""
     try:
         lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
+        lock.execute("BEGIN" if shared else "BEGIN EXCLUSIVE")
+        _tables(lock)
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
             raise
-        raise ConflictError(
-            f"another dynopt-server is using {path}; several servers need PostgreSQL", "--store"
-        ) from None
+        if shared:
+            message = f"a dynopt-server is using {path}; call that server instead"
+        else:
+            advice = "several servers need PostgreSQL"
+            message = f"another dynopt-server is using {path}, or a dynopt command is; {advice}"
+        raise ConflictError(message, "--store") from None

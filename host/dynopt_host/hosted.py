@@ -10,11 +10,11 @@ from typing import TypeVar
 
 from dynopt import BusyError, DynoptError, FormatError, UnavailableError, UnknownSessionError
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.commands import EXPIRE
-from dynopt_server.host.journal import Journal
-from dynopt_server.host.recovery import catch_up, recover
-from dynopt_server.host.replica import Replica
-from dynopt_server.limits import MAX_CALLS_PER_SESSION
+from dynopt_host.commands import EXPIRE
+from dynopt_host.journal import Journal
+from dynopt_host.limits import MAX_CALLS_PER_SESSION
+from dynopt_host.recovery import catch_up, recover
+from dynopt_host.replica import Replica
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

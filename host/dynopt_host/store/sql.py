@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Literal
 
 from dynopt.errors import FormatError, UnavailableError, UnknownSessionError
-from dynopt_server.store.rows import FORMAT_VERSION, Checkpoint, Head, SessionRow, Step
+from dynopt_host.store.rows import FORMAT_VERSION, Checkpoint, Head, SessionRow, Step
 
 Statement = tuple[str, Sequence[Any]]
 Count = Literal["last_id", "last_measurement", "last_event"]

@@ -4,8 +4,8 @@ from dynopt import ConflictError, ForgottenCandidateError, Result, Status, wire
 from dynopt.limits import MAX_VALUE
 from dynopt.records import Measurement
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.commands import TELL, Effect
-from dynopt_server.host.replica import Replica
+from dynopt_host.commands import TELL, Effect
+from dynopt_host.replica import Replica
 
 
 def tell(replica: Replica, request: pb.TellRequest) -> Effect:

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from dynopt import BusyError, DynoptError, FormatError, UnavailableError
-from dynopt_server.host.host import Host
-from dynopt_server.host.hosted import HostedSession
+from dynopt_host.host import Host
+from dynopt_host.hosted import HostedSession
 
 log = logging.getLogger(__name__)
 

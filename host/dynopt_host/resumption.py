@@ -10,10 +10,10 @@ from dynopt import Candidate, FormatError, Observation
 from dynopt.limits import MAX_PENDING, WINDOW
 from dynopt.space import Params
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.commands import OBSERVE, Effect
-from dynopt_server.host.journal import Journal, decoded
-from dynopt_server.host.replica import Replica
-from dynopt_server.store.rows import Head
+from dynopt_host.commands import OBSERVE, Effect
+from dynopt_host.journal import Journal, decoded
+from dynopt_host.replica import Replica
+from dynopt_host.store.rows import Head
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg_pool import ConnectionPool
 
 from dynopt.errors import InvalidArgumentError, UnavailableError
-from dynopt_server.store.rows import SCHEMA
-from dynopt_server.store.sql import READ_VERSION, Statement, Store, check_version
+from dynopt_host.store.rows import SCHEMA
+from dynopt_host.store.sql import READ_VERSION, Statement, Store, check_version
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 

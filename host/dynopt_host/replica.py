@@ -7,9 +7,9 @@ from google.protobuf.message import Message
 
 from dynopt import Session, wire
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.commands import COMMANDS, Command, Effect
-from dynopt_server.host.journal import Journal, decoded
-from dynopt_server.store.rows import Checkpoint, Head, Step
+from dynopt_host.commands import COMMANDS, Command, Effect
+from dynopt_host.journal import Journal, decoded
+from dynopt_host.store.rows import Checkpoint, Head, Step
 
 log = logging.getLogger(__name__)
 

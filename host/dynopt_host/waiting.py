@@ -9,11 +9,11 @@ from weakref import WeakKeyDictionary
 
 from dynopt import BusyError, FormatError, UnavailableError
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.host.commands import TELL
-from dynopt_server.host.host import Host
-from dynopt_server.host.hosted import HostedSession
-from dynopt_server.host.journal import fitting
-from dynopt_server.limits import DEFAULT_PAGE
+from dynopt_host.commands import TELL
+from dynopt_host.host import Host
+from dynopt_host.hosted import HostedSession
+from dynopt_host.journal import fitting
+from dynopt_host.limits import DEFAULT_PAGE
 
 _WATCH_PAUSE = 0.02
 """A watcher of a fast session gets its events in bunches, and so costs the session little."""
@@ -23,6 +23,26 @@ class Caller(Protocol):
     def is_active(self) -> bool: ...
 
     def add_callback(self, callback: Callable[[], None]) -> bool: ...
+
+
+class LocalCaller:
+    """A caller that is no gRPC context. `leave`, from any thread, ends its waits."""
+
+    def __init__(self) -> None:
+        self._active = True
+        self._callbacks: list[Callable[[], None]] = []
+
+    def is_active(self) -> bool:
+        return self._active
+
+    def add_callback(self, callback: Callable[[], None]) -> bool:
+        self._callbacks.append(callback)
+        return True
+
+    def leave(self) -> None:
+        self._active = False
+        for callback in self._callbacks:
+            callback()
 
 
 class WaitingRoom:

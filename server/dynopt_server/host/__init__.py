@@ -1,1 +1,0 @@
-"""Sessions in memory, each kept in step with its journal in the store."""
