@@ -39,6 +39,7 @@ class Auto(Optimizer[AutoSettings, State]):
     """The default. It finds out by itself whether the system is exact, noisy or drifting."""
 
     settings_type = AutoSettings
+    takes_conditions = True
 
     def __init__(
         self,
