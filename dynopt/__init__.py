@@ -24,8 +24,12 @@ from dynopt.optimizers.registry import optimizer_names, register_optimizer
 from dynopt.parameter import Parameter
 from dynopt.records import Best, Candidate, Measurement, Observation, Result
 from dynopt.session import Session
+from dynopt.status import Activity, SessionStatus, describe_status
+from dynopt.steering import Amendment
 
 __all__ = [
+    "Activity",
+    "Amendment",
     "Best",
     "BusyError",
     "Candidate",
@@ -51,11 +55,13 @@ __all__ = [
     "Result",
     "ResultsNeededError",
     "Session",
+    "SessionStatus",
     "Status",
     "UnauthenticatedError",
     "UnavailableError",
     "UnknownCandidateError",
     "UnknownSessionError",
+    "describe_status",
     "maximize",
     "minimize",
     "optimize",

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from enum import StrEnum
 from itertools import islice
 from typing import Any, TypeVar
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dynopt.errors import InvalidArgumentError, LimitError, unknown_name
-from dynopt.limits import MAX_BATCH
+from dynopt.limits import MAX_BATCH, MAX_NAME_LENGTH
 
 ChoiceT = TypeVar("ChoiceT", bound=StrEnum)
 
@@ -96,3 +96,45 @@ def batch(given: object, field: str, most: int = MAX_BATCH) -> list[Any]:
     if len(items) > most:
         raise LimitError(f"must hold at most {most:,} items", field)
     return items
+
+
+def named(given: object, field: str, what: str, most: int) -> dict[str, Any]:
+    """A dict, or (name, item) pairs, with names that are neither blank nor repeated."""
+    items: dict[str, Any] = {}
+    for pair in batch(given.items() if isinstance(given, Mapping) else given, field, most):
+        if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], str)):
+            raise wrong("a dict from names to (low, high)", pair, field)
+        name = text(pair[0], field, MAX_NAME_LENGTH)
+        if not name.strip():
+            raise InvalidArgumentError(f"a {what}'s name is empty", field)
+        if name in items:
+            raise InvalidArgumentError("the name is repeated", f"{field}.{name}")
+        items[name] = pair[1]
+    return items
+
+
+def fields_or_bounds(
+    given: object, known: Collection[str], wanted: str, field: str
+) -> dict[str, Any]:
+    """A dict with known keys. A pair stands for `low` and `high`."""
+    if isinstance(given, Mapping):
+        for key in given:
+            if key not in known:
+                raise unknown_name("key", key, known, field)
+        return dict(given)
+    pair = given.tolist() if isinstance(given, np.ndarray) else given
+    if isinstance(pair, tuple | list) and len(pair) == 2:
+        return {"low": pair[0], "high": pair[1]}
+    raise wrong(wanted, given, field)
+
+
+def numbers(given: object, field: str) -> dict[str, float]:
+    """A dict from names to finite numbers."""
+    pairs = by_name(given, field).items()
+    return {name: finite(value, f"{field}.{name:.200}") for name, value in pairs}
+
+
+def by_name(given: object, field: str) -> Mapping[str, Any]:
+    if not (isinstance(given, Mapping) and all(isinstance(name, str) for name in given)):
+        raise wrong("a dict from names to numbers", given, field)
+    return given

@@ -1,4 +1,4 @@
-"""All that is fixed when a session is created."""
+"""What a session optimizes, and how."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
@@ -7,9 +7,11 @@ from enum import StrEnum
 from typing import Any, Self
 
 from dynopt import checks
+from dynopt.errors import InvalidArgumentError
 from dynopt.optimizers.contract import Detection
 from dynopt.optimizers.registry import optimizer_type
 from dynopt.parameter import Parameter
+from dynopt.ranges import Range, RangesLike, checked_conditions, checked_constraints
 from dynopt.space import Params, Space, SpaceLike
 
 DEFAULT_LEASE = 60.0
@@ -34,6 +36,10 @@ class Definition:
     start: Params | None
     detector: Detection
     lease: float
+    constraints: dict[str, Range] = dataclasses.field(default_factory=dict)
+    """The allowed range of each constrained output. An open end is None."""
+    conditions: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    """The usual range of each quantity that is measured but not set."""
 
     @classmethod
     def parse(
@@ -47,18 +53,36 @@ class Definition:
         start: Mapping[str, float] | None = None,
         detector: str = "adaptive",
         lease: float = DEFAULT_LEASE,
+        constraints: RangesLike | None = None,
+        conditions: RangesLike | None = None,
     ) -> Self:
         checked = Space(space)
-        return cls(
+        definition = cls(
             checked.parameters,
             checks.choice(Goal, goal, "goal"),
             optimizer,
             optimizer_type(optimizer).settings_type.parse(options).model_dump(mode="json"),
             None if seed is None else checks.whole(seed, "seed"),
-            None if start is None else checked.checked_start(start),
+            None if start is None else checked.checked_setpoint(start, "start"),
             checks.choice(Detection, detector, "detector"),
             checks.positive(lease, "lease"),
+            checked_constraints(constraints),
+            checked_conditions(conditions),
         )
+        definition._check_names()
+        if definition.conditions and not optimizer_type(optimizer).takes_conditions:
+            message = f"{optimizer!r} cannot take them: use the optimizer 'auto'"
+            raise InvalidArgumentError(message, "conditions")
+        return definition
+
+    def _check_names(self) -> None:
+        """A name stands for one thing, since files give them all as columns or tags."""
+        taken = dict.fromkeys(self.space, "parameter")
+        for kind, names in (("constraint", self.constraints), ("condition", self.conditions)):
+            for name in names:
+                if name in taken:
+                    raise InvalidArgumentError(f"a {taken[name]} has that name", f"{kind}s.{name}")
+                taken[name] = kind
 
     def arguments(self) -> dict[str, Any]:
         """The keywords with which `Session` makes a session of this definition."""

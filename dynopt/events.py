@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from dynopt.parameter import Params
+
 
 class EventKind(StrEnum):
     """Later releases may add kinds, so ignore those that you do not know."""
@@ -19,6 +21,12 @@ class EventKind(StrEnum):
     RESUMED = "resumed"
     RESPONSE_LEARNED = "response_learned"
     NO_FEASIBLE_POINT = "no_feasible_point"
+    CONSTRAINT_BROKEN = "constraint_broken"
+    PIN_MISMATCH = "pin_mismatch"
+    AMENDED = "amended"
+    WITHDRAWN = "withdrawn"
+    PAUSED = "paused"
+    UNPAUSED = "unpaused"
 
 
 class ChangeSource(StrEnum):
@@ -49,9 +57,13 @@ class Event:
     """Of a check or a change: the value had nothing changed."""
     observed: float | None = None
     """Of a check or a change: the value measured."""
-    params: dict[str, float] | None = None
-    """Of a `best_changed`: the new best point."""
+    params: Params | None = None
+    """Of a `best_changed`: the new best point. Of a `paused`: the point that is held."""
     value: float | None = None
     """Of a `best_changed`: its value."""
     detail: str = ""
-    """The reason for a failure, an expiry or a `resumed`; the name of a new regime."""
+    """What happened or why, for a person; the name of a new regime."""
+    outputs: dict[str, float] | None = None
+    """Of a `constraint_broken`: the outputs that left their ranges."""
+    sequences: list[int] | None = None
+    """Of a `withdrawn`: the measurements' places in the history."""

@@ -2,15 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-
-import numpy as np
+from typing import Any
 
 from dynopt import checks
-from dynopt.errors import InvalidArgumentError, unknown_name
+from dynopt.errors import InvalidArgumentError
+
+Params = dict[str, float | int]
+"""A value for each parameter. Naming `int` keeps integers whole when they are loaded."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,20 @@ class Parameter:
     """Allow only `low`, `low + step` and so on, up to `high`."""
     max_step: float | None = None
     """How far it may move from one ask to the next. It allows only one candidate out."""
+    integer: bool = False
+    """Allow only whole numbers, and give them as `int`. The step is 1 unless another is given."""
+
+    def __post_init__(self) -> None:
+        if self.integer is True and self.step is None:
+            object.__setattr__(self, "step", 1.0)
 
     @property
     def pinned(self) -> bool:
         return self.low == self.high
+
+    def typed(self, value: float) -> float:
+        """An integer parameter's value as an `int`, unless it is a readback between two."""
+        return int(value) if self.integer and value % 1 == 0 else value
 
     def clip(self, value: float) -> float:
         return min(self.high, max(self.low, value))
@@ -40,7 +52,8 @@ class Parameter:
             return value
         # In decimals, three steps of 0.1 make 0.3 and not 0.30000000000000004.
         low, step, last = self._grid
-        return self.clip(float(low + step * min(last, round((value - self.low) / self.step))))
+        steps = min(last, round((value - self.low) / self.step))
+        return self.typed(self.clip(float(low + step * steps)))
 
     def from_unit(self, share: float) -> float:
         if not self.log:
@@ -79,13 +92,14 @@ ParameterLike = Parameter | Sequence[float] | Mapping[str, object]
 
 def checked_parameter(given: object, field: str) -> Parameter:
     """A valid parameter from a `Parameter`, a pair of bounds or a dict of its fields."""
-    raw = _as_parameter(given, field)
-    low, high = checks.finite(raw.low, f"{field}.low"), checks.finite(raw.high, f"{field}.high")
-    log = checks.flag(raw.log, f"{field}.log")
-    step, max_step = (
-        None if length is None else checks.positive(length, f"{field}.{name}")
-        for name, length in (("step", raw.step), ("max_step", raw.max_step))
-    )
+    fields = given_fields(given, field)
+    if "low" not in fields or "high" not in fields:
+        raise checks.wrong("(low, high) or a Parameter", given, field)
+    parameter = Parameter(**fields)
+    low, high, log, step, max_step, integer = dataclasses.astuple(parameter)
+    for name, number in (("low", low), ("high", high), ("step", step)):
+        if integer and number % 1:
+            raise checks.wrong("a whole number, since it is an integer", number, f"{field}.{name}")
     if low > high:
         raise InvalidArgumentError(f"the bounds are reversed: low {low} > high {high}", field)
     if not math.isfinite(high - low):
@@ -101,20 +115,26 @@ def checked_parameter(given: object, field: str) -> Parameter:
         raise checks.wrong(f"at least a float's spacing there, {finest}", step, f"{field}.step")
     if max_step and max_step < (step or finest):
         raise checks.wrong(f"at least the step, {step or finest}", max_step, f"{field}.max_step")
-    return Parameter(low, high, log, step, max_step)
+    return parameter
 
 
-def _as_parameter(given: object, field: str) -> Parameter:
+def given_fields(given: object, field: str) -> dict[str, Any]:
+    """The fields that a `Parameter`, a pair of bounds or a dict names, each valid by itself."""
     if isinstance(given, Parameter):
-        return given
-    if isinstance(given, Mapping):
-        known = [each.name for each in dataclasses.fields(Parameter)]
-        for key in given:
-            if key not in known:
-                raise unknown_name("key", key, known, field)
-        if "low" in given and "high" in given:
-            return Parameter(**given)
-    pair = given.tolist() if isinstance(given, np.ndarray) else given
-    if isinstance(pair, tuple | list) and len(pair) == 2:
-        return Parameter(*pair)
-    raise checks.wrong("(low, high) or a Parameter", given, field)
+        given = {name: getattr(given, name) for name in _FIELD_CHECKS}
+    fields = checks.fields_or_bounds(given, _FIELD_CHECKS, "(low, high) or a Parameter", field)
+    return {name: _FIELD_CHECKS[name](value, f"{field}.{name}") for name, value in fields.items()}
+
+
+def _length(given: object, field: str) -> float | None:
+    return None if given is None else checks.positive(given, field)
+
+
+_FIELD_CHECKS: dict[str, Callable[[object, str], object]] = {
+    "low": checks.finite,
+    "high": checks.finite,
+    "log": checks.flag,
+    "step": _length,
+    "max_step": _length,
+    "integer": checks.flag,
+}

@@ -1,13 +1,15 @@
 """What goes into a session and what comes out, apart from events. Local and remote are alike."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from dynopt import checks
+from dynopt.errors import LimitError
 from dynopt.events import Event
-from dynopt.limits import MAX_REASON_LENGTH
+from dynopt.limits import MAX_NAME_LENGTH, MAX_OUTPUTS, MAX_REASON_LENGTH, MAX_VALUE
 from dynopt.optimizers.contract import Purpose, Status
+from dynopt.parameter import Params
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,7 +18,7 @@ class Candidate:
 
     id: int
     """From 1. A point that is handed out again gets a new id."""
-    params: dict[str, float]
+    params: Params
     purpose: Purpose
     epoch: int
 
@@ -25,16 +27,18 @@ class Candidate:
 class Best:
     """The recommendation."""
 
-    params: dict[str, float]
+    params: Params
     value: float
     epoch: int
     """The epoch in which it was measured."""
     age: int
     """The tells since it was measured, or last estimated."""
     stale: bool
-    """The system has changed, and no value has come since."""
+    """The system has changed and no value has come since, or the point has proved infeasible."""
     uncertainty: float | None = None
     """The standard error of the value, where it is an estimate."""
+    outputs: dict[str, float] = field(default_factory=dict)
+    """The constrained outputs that are expected there."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +53,12 @@ class Result:
     at: float | None = None
     reason: str = ""
     """Why it failed."""
+    outputs: Mapping[str, float] | None = None
+    """What else was measured. Unless it failed, every constrained output must be here."""
+    conditions: Mapping[str, float] | None = None
+    """Those under which it was measured. A name left out stood as it did at the ask."""
+    uncertainty: float | None = None
+    """The standard error of the value."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +71,10 @@ class Observation:
     at: float | None = None
     historical: bool = False
     """It is old data: the plant does not stand there now, so step limits do not count from it."""
+    outputs: Mapping[str, float] | None = None
+    conditions: Mapping[str, float] | None = None
+    """Left out, they are the last known, or unknown if it is historical."""
+    uncertainty: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +85,7 @@ class Measurement:
     """Its place in the history, from 1."""
     candidate_id: int | None
     """None for an observation, as is the purpose."""
-    params: dict[str, float]
+    params: Params
     """The setpoint."""
     value: float | None
     """None if it failed."""
@@ -79,15 +93,21 @@ class Measurement:
     purpose: Purpose | None
     epoch: int
     """The epoch in which it was asked for, or observed."""
-    applied: dict[str, float] | None = None
+    applied: Params | None = None
     at: float | None = None
     late: bool = False
     """It came after its lease, its release or a change."""
     counted: bool = True
-    """The optimizer heard it. Otherwise it is only history."""
+    """It was passed to the optimizer. Otherwise it is only history."""
     reason: str = ""
     recorded_at: float | None = None
     """When a server stored it, in seconds since 1970, UTC."""
+    outputs: dict[str, float] | None = None
+    """Those that had a finite value."""
+    conditions: dict[str, float] | None = None
+    uncertainty: float | None = None
+    withdrawn: bool = False
+    """It has since been taken back. Whoever keeps the history sets this, from `withdrawn` events."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,10 +132,13 @@ def checked_results(given: ResultsLike) -> list[Result]:
         Result(
             checks.whole(result.id, "id"),
             checks.number(result.value, "value"),
-            None if result.applied is None else _numbers(result.applied, "applied"),
+            None if result.applied is None else checks.numbers(result.applied, "applied"),
             checks.flag(result.feasible, "feasible"),
             None if result.at is None else checks.finite(result.at, "at"),
             checks.text(result.reason, "reason", MAX_REASON_LENGTH),
+            None if result.outputs is None else _outputs(result.outputs),
+            None if result.conditions is None else checks.numbers(result.conditions, "conditions"),
+            None if result.uncertainty is None else _uncertainty(result.uncertainty),
         )
         for result in _records(Result, pairs, "results")
     ]
@@ -125,11 +148,14 @@ def checked_observations(given: ObservationsLike) -> list[Observation]:
     """Observations with plain, valid fields, from observations or (params, value) pairs."""
     return [
         Observation(
-            _numbers(seen.params, "params"),
+            checks.numbers(seen.params, "params"),
             checks.number(seen.value, "value"),
             checks.flag(seen.feasible, "feasible"),
             None if seen.at is None else checks.finite(seen.at, "at"),
             checks.flag(seen.historical, "historical"),
+            None if seen.outputs is None else _outputs(seen.outputs),
+            None if seen.conditions is None else checks.numbers(seen.conditions, "conditions"),
+            None if seen.uncertainty is None else _uncertainty(seen.uncertainty),
         )
         for seen in _records(Observation, given, "observations")
     ]
@@ -145,7 +171,18 @@ def _records(kind: type[RecordT], given: object, field: str) -> list[RecordT]:
     return records
 
 
-def _numbers(given: object, field: str) -> dict[str, float]:
-    if not (isinstance(given, Mapping) and all(isinstance(name, str) for name in given)):
-        raise checks.wrong("a dict from names to numbers", given, field)
-    return {name: checks.finite(value, f"{field}.{name:.200}") for name, value in given.items()}
+def _outputs(given: object) -> dict[str, float]:
+    outputs = checks.by_name(given, "outputs")
+    if len(outputs) > MAX_OUTPUTS:
+        raise LimitError(f"must hold at most {MAX_OUTPUTS} items", "outputs")
+    return {
+        checks.text(name, "outputs", MAX_NAME_LENGTH): checks.number(value, f"outputs.{name}")
+        for name, value in outputs.items()
+    }
+
+
+def _uncertainty(given: object) -> float:
+    uncertainty = checks.number(given, "uncertainty")
+    if not 0 <= uncertainty < MAX_VALUE:
+        raise checks.wrong(f"0 or more, and below {MAX_VALUE}", uncertainty, "uncertainty")
+    return uncertainty

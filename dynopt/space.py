@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 
 from dynopt import checks
 from dynopt.errors import InvalidArgumentError, unknown_name
-from dynopt.limits import MAX_NAME_LENGTH, MAX_PARAMETERS
+from dynopt.limits import MAX_PARAMETERS
 from dynopt.optimizers.contract import Domain, Point
 from dynopt.parameter import Parameter, ParameterLike, checked_parameter
+from dynopt.parameter import Params as Params
 
-Params = dict[str, float]
 SpaceLike = Mapping[str, ParameterLike] | Iterable[tuple[str, ParameterLike]]
 
 
@@ -17,7 +17,7 @@ class Space:
 
     def __init__(self, parameters: SpaceLike) -> None:
         self.parameters = _checked_parameters(parameters)
-        self._lows = {name: each.low for name, each in self.parameters.items()}
+        self._lows = {name: each.typed(each.low) for name, each in self.parameters.items()}
         free = {name: each for name, each in self.parameters.items() if not each.pinned}
         # An optimizer needs a coordinate even when there is nothing to choose.
         self._free = free or dict([next(iter(self.parameters.items()))])
@@ -46,7 +46,11 @@ class Space:
         return tuple([parameter.to_unit(params[name]) for name, parameter in self._free.items()])
 
     def clip(self, params: Params) -> Params:
-        return {name: each.clip(params[name]) for name, each in self.parameters.items()}
+        return {name: each.typed(each.clip(params[name])) for name, each in self.parameters.items()}
+
+    def snap(self, params: Params) -> Params:
+        """The nearest params that can be asked for."""
+        return {name: each.snap(params[name]) for name, each in self.parameters.items()}
 
     def checked_params(self, given: object, field: str, defaults: Params | None = None) -> Params:
         """A finite number for every name. Those in `defaults`, and pinned ones, may be left out."""
@@ -58,37 +62,27 @@ class Space:
         params = {}
         for name, parameter in self.parameters.items():
             if name in given:
-                params[name] = checks.finite(given[name], f"{field}.{name}")
+                params[name] = parameter.typed(checks.finite(given[name], f"{field}.{name}"))
             elif defaults or parameter.pinned:
-                params[name] = defaults[name] if defaults else parameter.low
+                params[name] = (defaults or self._lows)[name]
             else:
                 raise InvalidArgumentError("is missing", f"{field}.{name}")
         return params
 
-    def checked_start(self, given: object) -> Params:
+    def checked_setpoint(self, given: object, field: str) -> Params:
         """Params that can be asked for."""
-        start = self.checked_params(given, "start")
+        params = self.checked_params(given, field)
+        snapped = self.snap(params)
         for name, parameter in self.parameters.items():
-            nearest = parameter.snap(start[name])
-            if abs(nearest - start[name]) > 1e-9 * (parameter.step or 0):
+            nearest = snapped[name]
+            if abs(nearest - params[name]) > 1e-9 * (parameter.step or 0):
                 wanted = f"in bounds{' and on the grid' if parameter.step else ''}, like {nearest}"
-                raise checks.wrong(wanted, start[name], f"start.{name}")
-            start[name] = nearest
-        return start
+                raise checks.wrong(wanted, params[name], f"{field}.{name}")
+        return snapped
 
 
 def _checked_parameters(given: SpaceLike) -> dict[str, Parameter]:
-    pairs = given.items() if isinstance(given, Mapping) else given
-    parameters: dict[str, Parameter] = {}
-    for pair in checks.batch(pairs, "space", MAX_PARAMETERS):
-        if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], str)):
-            raise checks.wrong("a dict from names to (low, high)", pair, "space")
-        name = checks.text(pair[0], "space", MAX_NAME_LENGTH)
-        if not name.strip():
-            raise InvalidArgumentError("a parameter's name is empty", "space")
-        if name in parameters:
-            raise InvalidArgumentError("the name is repeated", f"space.{name}")
-        parameters[name] = checked_parameter(pair[1], f"space.{name}")
-    if not parameters:
+    items = checks.named(given, "space", "parameter", MAX_PARAMETERS)
+    if not items:
         raise InvalidArgumentError("needs at least one parameter", "space")
-    return parameters
+    return {name: checked_parameter(each, f"space.{name}") for name, each in items.items()}

@@ -12,6 +12,7 @@ from dynopt.errors import ConflictError, FormatError, InvalidArgumentError, Resu
 from dynopt.events import Event, EventKind
 from dynopt.limits import MAX_BATCH, MAX_NAME_LENGTH
 from dynopt.plain import from_plain, to_plain
+from dynopt.ranges import RangesLike
 from dynopt.records import (
     Best,
     Candidate,
@@ -50,6 +51,8 @@ class Session:
         detector: str = "adaptive",
         lease: float = DEFAULT_LEASE,
         clock: Clock | None = None,
+        constraints: RangesLike | None = None,
+        conditions: RangesLike | None = None,
     ) -> None:
         definition = Definition.parse(
             space,
@@ -60,6 +63,8 @@ class Session:
             start=start,
             detector=detector,
             lease=lease,
+            constraints=constraints,
+            conditions=conditions,
         )
         if definition.seed is None:
             definition = dataclasses.replace(definition, seed=secrets.randbits(48))

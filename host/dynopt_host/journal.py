@@ -99,6 +99,15 @@ class Journal:
         for part in self.store.parts(self.key, start, "measurements"):
             yield from _after(decoded(pb.ListHistoryResponse, part).measurements, after)
 
+    def stored_history(self, after: int, last: int) -> bytes:
+        """A `ListHistoryResponse` with these lines and perhaps their neighbours, none marked."""
+        head = self.store.head(self.key)
+        start, before_last = (
+            self.store.step_before(self.key, head, "last_measurement", count)
+            for count in (after, last - 1)
+        )
+        return self.store.joined(self.key, start, before_last + 1, "measurements")
+
     def told(self, ids: Collection[int]) -> dict[int, Told]:
         """Those of these candidates whose answers the history holds."""
         found: dict[int, Told] = {}

@@ -34,9 +34,8 @@ class Service:
 
     def method(self, call: str) -> Callable[[Any, Caller], Any]:
         """By its name in the proto. A stream is an iterator. It may change its request."""
-        found: Callable[[Any, Caller], Any]
-        found = getattr(self, re.sub("(?<!^)(?=[A-Z])", "_", call).lower())
-        return found
+        name = re.sub("(?<!^)(?=[A-Z])", "_", call).lower()
+        return lambda request, caller: getattr(self, name)(request, caller)
 
     def call(self, call: str, request: Any, caller: Caller | None = None) -> Any:
         """For a caller in this process, whose request stays as it is."""

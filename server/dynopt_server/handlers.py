@@ -9,7 +9,7 @@ import grpc
 from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message import DecodeError
 
-from dynopt import DynoptError, InvalidArgumentError, wire
+from dynopt import DynoptError, InvalidArgumentError, UnavailableError, wire
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.service import Service
 
@@ -36,14 +36,16 @@ class _Method:
         self._serve = service.method(method.name)
         self._request_type = getattr(pb, method.input_type.name)
         self.handler: grpc.RpcMethodHandler[Any, Any]
-        if method.client_streaming:
+        if method.client_streaming and not method.server_streaming:
+            self.handler = grpc.stream_unary_rpc_method_handler(self._unary)
+        elif method.client_streaming:
             self.handler = grpc.stream_stream_rpc_method_handler(self._streaming)
         elif method.server_streaming:
             self.handler = grpc.unary_stream_rpc_method_handler(self._streaming)
         else:
             self.handler = grpc.unary_unary_rpc_method_handler(self._unary)
 
-    def _unary(self, data: bytes, context: grpc.ServicerContext) -> Any:
+    def _unary(self, data: Any, context: grpc.ServicerContext) -> Any:
         started = time.perf_counter()
         try:
             response = self._serve(self._parse(data), context).SerializeToString()
@@ -55,21 +57,24 @@ class _Method:
     def _streaming(self, data: Any, context: grpc.ServicerContext) -> Iterator[bytes]:
         started = time.perf_counter()
         try:
-            request = self._parse(data) if isinstance(data, bytes) else map(self._parse, data)
-            for response in self._serve(request, context):
+            for response in self._serve(self._parse(data), context):
                 yield response.SerializeToString()
         except Exception as error:
             if context.is_active():
                 self._refuse(error, context, started)
         self._count(self._name, "OK", time.perf_counter() - started)
 
-    def _parse(self, data: bytes) -> Any:
+    def _parse(self, data: bytes | Iterator[bytes]) -> Any:
+        if not isinstance(data, bytes):
+            return map(self._parse, data)
         try:
             return self._request_type.FromString(data)
         except DecodeError as error:
             raise InvalidArgumentError(f"is malformed: {error}", "request") from None
 
     def _refuse(self, error: Exception, context: grpc.ServicerContext, started: float) -> NoReturn:
+        if isinstance(error, grpc.RpcError):
+            error = UnavailableError("the caller broke off its stream")
         if isinstance(error, DynoptError):
             log.debug("call refused", extra={"call": self._name, "cause": str(error)})
         else:

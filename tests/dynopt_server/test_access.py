@@ -75,7 +75,7 @@ def test_tokens_give_what_they_should_and_are_never_shown(guarded):
     for token in (FROM_FILE, FROM_ENVIRONMENT):
         with guarded.connect(token) as client:
             drive(client.open("a", SPACE, **SERIAL), 1)
-            assert token not in repr(client) + repr(client._route.settings)
+            assert token not in repr(client) + repr(client._failover.settings)
     with guarded.connect(READER) as client:
         assert len(list(client.open("a").history())) == 2
         with pytest.raises(dynopt.PermissionDeniedError):

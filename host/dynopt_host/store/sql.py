@@ -198,6 +198,12 @@ class Store(ABC):
             row[1] for row in self._scan(f"sequence, {part}", f"length({part}) > 0", key, after)
         )
 
+    def joined(self, key: int, after: int, last: int, part: Part) -> bytes:
+        """That part of a stretch of steps. Messages that are joined read as one."""
+        query = f"""SELECT {part} FROM dynopt_journal
+            WHERE session = ? AND sequence > ? AND sequence <= ? ORDER BY sequence"""
+        return b"".join([cell for (cell,) in self._read(query, key, after, last)])
+
     def _scan(self, columns: str, condition: str, key: int, after: int) -> Iterator[Any]:
         """Rows of the journal, read in pieces of about `_READ_BYTES`, so no lock is held long."""
         query = f"""SELECT {columns} FROM dynopt_journal
