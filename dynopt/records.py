@@ -107,7 +107,7 @@ class Measurement:
     conditions: dict[str, float] | None = None
     uncertainty: float | None = None
     withdrawn: bool = False
-    """It has since been taken back. Whoever keeps the history sets this, from `withdrawn` events."""
+    """It has since been taken back. Whoever keeps the history sets this, from the events."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -180,6 +180,17 @@ class _EventKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     """The optimizer has learnt how late the plant answers, as `detail` says."""
     EVENT_KIND_NO_FEASIBLE_POINT: _EventKind.ValueType  # 12
     """No point seems to keep every constraint, so there is no best."""
+    EVENT_KIND_CONSTRAINT_BROKEN: _EventKind.ValueType  # 13
+    """A result was infeasible: `outputs` has those that left their ranges."""
+    EVENT_KIND_PIN_MISMATCH: _EventKind.ValueType  # 14
+    """The readback of a pinned parameter differs from its pin. It is said once for each pin."""
+    EVENT_KIND_AMENDED: _EventKind.ValueType  # 15
+    """The definition changed, as `detail` says."""
+    EVENT_KIND_WITHDRAWN: _EventKind.ValueType  # 16
+    """The measurements in `sequences` no longer count."""
+    EVENT_KIND_PAUSED: _EventKind.ValueType  # 17
+    """Asks lead to `params`, and stay there."""
+    EVENT_KIND_UNPAUSED: _EventKind.ValueType  # 18
 
 class EventKind(_EventKind, metaclass=_EventKindEnumTypeWrapper):
     """What happened."""
@@ -210,7 +221,66 @@ EVENT_KIND_RESPONSE_LEARNED: EventKind.ValueType  # 11
 """The optimizer has learnt how late the plant answers, as `detail` says."""
 EVENT_KIND_NO_FEASIBLE_POINT: EventKind.ValueType  # 12
 """No point seems to keep every constraint, so there is no best."""
+EVENT_KIND_CONSTRAINT_BROKEN: EventKind.ValueType  # 13
+"""A result was infeasible: `outputs` has those that left their ranges."""
+EVENT_KIND_PIN_MISMATCH: EventKind.ValueType  # 14
+"""The readback of a pinned parameter differs from its pin. It is said once for each pin."""
+EVENT_KIND_AMENDED: EventKind.ValueType  # 15
+"""The definition changed, as `detail` says."""
+EVENT_KIND_WITHDRAWN: EventKind.ValueType  # 16
+"""The measurements in `sequences` no longer count."""
+EVENT_KIND_PAUSED: EventKind.ValueType  # 17
+"""Asks lead to `params`, and stay there."""
+EVENT_KIND_UNPAUSED: EventKind.ValueType  # 18
 global___EventKind = EventKind
+
+class _Activity:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _ActivityEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_Activity.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    ACTIVITY_UNSPECIFIED: _Activity.ValueType  # 0
+    ACTIVITY_RUNNING: _Activity.ValueType  # 1
+    ACTIVITY_PAUSED: _Activity.ValueType  # 2
+    ACTIVITY_STARVED: _Activity.ValueType  # 3
+    """No result has come for far longer than usual, or none has come yet."""
+
+class Activity(_Activity, metaclass=_ActivityEnumTypeWrapper):
+    """What a session is doing."""
+
+ACTIVITY_UNSPECIFIED: Activity.ValueType  # 0
+ACTIVITY_RUNNING: Activity.ValueType  # 1
+ACTIVITY_PAUSED: Activity.ValueType  # 2
+ACTIVITY_STARVED: Activity.ValueType  # 3
+"""No result has come for far longer than usual, or none has come yet."""
+global___Activity = Activity
+
+class _NamedPoint:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _NamedPointEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_NamedPoint.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    NAMED_POINT_UNSPECIFIED: _NamedPoint.ValueType  # 0
+    NAMED_POINT_BEST: _NamedPoint.ValueType  # 1
+    """The recommendation."""
+    NAMED_POINT_START: _NamedPoint.ValueType  # 2
+    """The definition's start."""
+    NAMED_POINT_HERE: _NamedPoint.ValueType  # 3
+    """Where the knobs were last sent or seen."""
+
+class NamedPoint(_NamedPoint, metaclass=_NamedPointEnumTypeWrapper):
+    """A point that the session knows."""
+
+NAMED_POINT_UNSPECIFIED: NamedPoint.ValueType  # 0
+NAMED_POINT_BEST: NamedPoint.ValueType  # 1
+"""The recommendation."""
+NAMED_POINT_START: NamedPoint.ValueType  # 2
+"""The definition's start."""
+NAMED_POINT_HERE: NamedPoint.ValueType  # 3
+"""Where the knobs were last sent or seen."""
+global___NamedPoint = NamedPoint
 
 class _ChangeSource:
     ValueType = typing.NewType("ValueType", builtins.int)
@@ -250,6 +320,7 @@ class Parameter(google.protobuf.message.Message):
     LOG_FIELD_NUMBER: builtins.int
     STEP_FIELD_NUMBER: builtins.int
     MAX_STEP_FIELD_NUMBER: builtins.int
+    INTEGER_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Not empty, and not repeated in the space."""
     low: builtins.float
@@ -263,6 +334,8 @@ class Parameter(google.protobuf.message.Message):
     """How far it may move from one ask to the next; at least `step`. Only one candidate is then out
     at a time.
     """
+    integer: builtins.bool
+    """Allow only whole numbers. `low`, `high` and `step` must be whole; `step` is 1 if absent."""
     def __init__(
         self,
         *,
@@ -272,9 +345,10 @@ class Parameter(google.protobuf.message.Message):
         log: builtins.bool = ...,
         step: builtins.float | None = ...,
         max_step: builtins.float | None = ...,
+        integer: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_high", b"_high", "_low", b"_low", "_max_step", b"_max_step", "_step", b"_step", "high", b"high", "low", b"low", "max_step", b"max_step", "step", b"step"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_high", b"_high", "_low", b"_low", "_max_step", b"_max_step", "_step", b"_step", "high", b"high", "log", b"log", "low", b"low", "max_step", b"max_step", "name", b"name", "step", b"step"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_high", b"_high", "_low", b"_low", "_max_step", b"_max_step", "_step", b"_step", "high", b"high", "integer", b"integer", "log", b"log", "low", b"low", "max_step", b"max_step", "name", b"name", "step", b"step"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_high", b"_high"]) -> typing.Literal["high"] | None: ...
     @typing.overload
@@ -287,8 +361,38 @@ class Parameter(google.protobuf.message.Message):
 global___Parameter = Parameter
 
 @typing.final
+class Range(google.protobuf.message.Message):
+    """The range of a constrained output or of a condition. Its ends belong to it."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    LOW_FIELD_NUMBER: builtins.int
+    HIGH_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """Not that of a parameter, or of another range."""
+    low: builtins.float
+    """A constraint may leave one end open. A condition needs both."""
+    high: builtins.float
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        low: builtins.float | None = ...,
+        high: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_high", b"_high", "_low", b"_low", "high", b"high", "low", b"low"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_high", b"_high", "_low", b"_low", "high", b"high", "low", b"low", "name", b"name"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_high", b"_high"]) -> typing.Literal["high"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_low", b"_low"]) -> typing.Literal["low"] | None: ...
+
+global___Range = Range
+
+@typing.final
 class Definition(google.protobuf.message.Message):
-    """All that is fixed when a session is created."""
+    """What a session optimizes, and how. Only Amend changes it."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -316,6 +420,8 @@ class Definition(google.protobuf.message.Message):
     START_FIELD_NUMBER: builtins.int
     DETECTOR_FIELD_NUMBER: builtins.int
     LEASE_SECONDS_FIELD_NUMBER: builtins.int
+    CONSTRAINTS_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
     goal: global___Goal.ValueType
     """Required."""
     optimizer: builtins.str
@@ -335,6 +441,14 @@ class Definition(google.protobuf.message.Message):
     def start(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """The first ask: where the plant stands. Pinned parameters may be left out."""
 
+    @property
+    def constraints(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Range]:
+        """Outputs that are measured, with their allowed ranges; at most 16."""
+
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Range]:
+        """Quantities that are measured but not set, with their usual ranges; at most 8. They need "auto"."""
+
     def __init__(
         self,
         *,
@@ -346,9 +460,11 @@ class Definition(google.protobuf.message.Message):
         start: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         detector: global___Detector.ValueType = ...,
         lease_seconds: builtins.float | None = ...,
+        constraints: collections.abc.Iterable[global___Range] | None = ...,
+        conditions: collections.abc.Iterable[global___Range] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_lease_seconds", b"_lease_seconds", "_seed", b"_seed", "lease_seconds", b"lease_seconds", "seed", b"seed"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_lease_seconds", b"_lease_seconds", "_seed", b"_seed", "detector", b"detector", "goal", b"goal", "lease_seconds", b"lease_seconds", "optimizer", b"optimizer", "options_json", b"options_json", "seed", b"seed", "space", b"space", "start", b"start"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_lease_seconds", b"_lease_seconds", "_seed", b"_seed", "conditions", b"conditions", "constraints", b"constraints", "detector", b"detector", "goal", b"goal", "lease_seconds", b"lease_seconds", "optimizer", b"optimizer", "options_json", b"options_json", "seed", b"seed", "space", b"space", "start", b"start"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_lease_seconds", b"_lease_seconds"]) -> typing.Literal["lease_seconds"] | None: ...
     @typing.overload
@@ -389,7 +505,7 @@ class Session(google.protobuf.message.Message):
     """Why the session cannot go on; empty if it can. Its history and events may still be read."""
     @property
     def definition(self) -> global___Definition:
-        """With the seed and every option filled in. Absent if it is damaged."""
+        """As amended, with the seed and every option filled in. Absent if it is damaged."""
 
     def __init__(
         self,
@@ -482,12 +598,47 @@ class Result(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class OutputsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ConditionsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     ID_FIELD_NUMBER: builtins.int
     VALUE_FIELD_NUMBER: builtins.int
     FAILURE_FIELD_NUMBER: builtins.int
     APPLIED_FIELD_NUMBER: builtins.int
     FEASIBLE_FIELD_NUMBER: builtins.int
     AT_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
+    UNCERTAINTY_FIELD_NUMBER: builtins.int
     id: builtins.int
     value: builtins.float
     """NaN, an infinity, and 1e150 or more of either sign are failures."""
@@ -497,9 +648,21 @@ class Result(google.protobuf.message.Message):
     """False if the point broke a constraint; it then never becomes the best. True if absent."""
     at: builtins.float
     """The plant's own time, in seconds from any origin."""
+    uncertainty: builtins.float
+    """The standard error of the value."""
     @property
     def applied(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """The readback: where the knobs really stood. A name left out stood at its setpoint."""
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """What else was measured; at most 100. Unless it failed, every constrained output must be here,
+        and NaN in one of those fails the candidate. The others are only kept in the history.
+        """
+
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Those under which it was measured. A name left out stood as it did at the ask."""
 
     def __init__(
         self,
@@ -510,13 +673,18 @@ class Result(google.protobuf.message.Message):
         applied: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         feasible: builtins.bool | None = ...,
         at: builtins.float | None = ...,
+        outputs: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        conditions: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        uncertainty: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "at", b"at", "failure", b"failure", "feasible", b"feasible", "outcome", b"outcome", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "applied", b"applied", "at", b"at", "failure", b"failure", "feasible", b"feasible", "id", b"id", "outcome", b"outcome", "value", b"value"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "_uncertainty", b"_uncertainty", "at", b"at", "failure", b"failure", "feasible", b"feasible", "outcome", b"outcome", "uncertainty", b"uncertainty", "value", b"value"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "_uncertainty", b"_uncertainty", "applied", b"applied", "at", b"at", "conditions", b"conditions", "failure", b"failure", "feasible", b"feasible", "id", b"id", "outcome", b"outcome", "outputs", b"outputs", "uncertainty", b"uncertainty", "value", b"value"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_at", b"_at"]) -> typing.Literal["at"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_feasible", b"_feasible"]) -> typing.Literal["feasible"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_uncertainty", b"_uncertainty"]) -> typing.Literal["uncertainty"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["outcome", b"outcome"]) -> typing.Literal["value", "failure"] | None: ...
 
@@ -544,21 +712,63 @@ class Observation(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class OutputsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ConditionsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     PARAMS_FIELD_NUMBER: builtins.int
     VALUE_FIELD_NUMBER: builtins.int
     FEASIBLE_FIELD_NUMBER: builtins.int
     AT_FIELD_NUMBER: builtins.int
     HISTORICAL_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
+    UNCERTAINTY_FIELD_NUMBER: builtins.int
     value: builtins.float
     """Required. It, `feasible` and `at` are as in Result."""
     feasible: builtins.bool
     at: builtins.float
     historical: builtins.bool
     """It is old data. Otherwise the plant stands there now, and step limits count from there."""
+    uncertainty: builtins.float
     @property
     def params(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """Every parameter that is not pinned."""
 
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """As in Result. Conditions left out are the last known, or unknown if it is historical."""
+
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]: ...
     def __init__(
         self,
         *,
@@ -567,13 +777,18 @@ class Observation(google.protobuf.message.Message):
         feasible: builtins.bool | None = ...,
         at: builtins.float | None = ...,
         historical: builtins.bool = ...,
+        outputs: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        conditions: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        uncertainty: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "_value", b"_value", "at", b"at", "feasible", b"feasible", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "_value", b"_value", "at", b"at", "feasible", b"feasible", "historical", b"historical", "params", b"params", "value", b"value"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "_uncertainty", b"_uncertainty", "_value", b"_value", "at", b"at", "feasible", b"feasible", "uncertainty", b"uncertainty", "value", b"value"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_at", b"_at", "_feasible", b"_feasible", "_uncertainty", b"_uncertainty", "_value", b"_value", "at", b"at", "conditions", b"conditions", "feasible", b"feasible", "historical", b"historical", "outputs", b"outputs", "params", b"params", "uncertainty", b"uncertainty", "value", b"value"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_at", b"_at"]) -> typing.Literal["at"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_feasible", b"_feasible"]) -> typing.Literal["feasible"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_uncertainty", b"_uncertainty"]) -> typing.Literal["uncertainty"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_value", b"_value"]) -> typing.Literal["value"] | None: ...
 
@@ -601,23 +816,46 @@ class Best(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class OutputsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     PARAMS_FIELD_NUMBER: builtins.int
     VALUE_FIELD_NUMBER: builtins.int
     EPOCH_FIELD_NUMBER: builtins.int
     AGE_FIELD_NUMBER: builtins.int
     STALE_FIELD_NUMBER: builtins.int
     UNCERTAINTY_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
     value: builtins.float
     epoch: builtins.int
     """The epoch in which it was measured."""
     age: builtins.int
     """The tells since it was measured, or last estimated."""
     stale: builtins.bool
-    """The system has changed, and no value has come since."""
+    """It may no longer hold: the system has changed and no value has come since, or it has proved
+    infeasible.
+    """
     uncertainty: builtins.float
     """The standard error of the value, where it is an estimate."""
     @property
     def params(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]: ...
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The constrained outputs that are expected there."""
+
     def __init__(
         self,
         *,
@@ -627,9 +865,10 @@ class Best(google.protobuf.message.Message):
         age: builtins.int = ...,
         stale: builtins.bool = ...,
         uncertainty: builtins.float | None = ...,
+        outputs: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_uncertainty", b"_uncertainty", "uncertainty", b"uncertainty"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_uncertainty", b"_uncertainty", "age", b"age", "epoch", b"epoch", "params", b"params", "stale", b"stale", "uncertainty", b"uncertainty", "value", b"value"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_uncertainty", b"_uncertainty", "age", b"age", "epoch", b"epoch", "outputs", b"outputs", "params", b"params", "stale", b"stale", "uncertainty", b"uncertainty", "value", b"value"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_uncertainty", b"_uncertainty"]) -> typing.Literal["uncertainty"] | None: ...
 
 global___Best = Best
@@ -656,6 +895,22 @@ class Event(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class OutputsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SEQUENCE_FIELD_NUMBER: builtins.int
     EPOCH_FIELD_NUMBER: builtins.int
     KIND_FIELD_NUMBER: builtins.int
@@ -666,6 +921,8 @@ class Event(google.protobuf.message.Message):
     PARAMS_FIELD_NUMBER: builtins.int
     VALUE_FIELD_NUMBER: builtins.int
     DETAIL_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    SEQUENCES_FIELD_NUMBER: builtins.int
     sequence: builtins.int
     """From 1, with no gaps."""
     epoch: builtins.int
@@ -680,10 +937,18 @@ class Event(google.protobuf.message.Message):
     observed: builtins.float
     value: builtins.float
     detail: builtins.str
-    """The reason for a failure, an expiry or a resumption; the name of a new regime."""
+    """What happened or why, for a person; the name of a new regime."""
     @property
     def params(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """Of a new best: its point and value."""
+        """Of a new best: its point and value. Of a pause: its point."""
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Of a broken constraint: the outputs that left their ranges."""
+
+    @property
+    def sequences(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Of a withdrawal: the sequence numbers of the measurements."""
 
     def __init__(
         self,
@@ -698,9 +963,11 @@ class Event(google.protobuf.message.Message):
         params: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         value: builtins.float | None = ...,
         detail: builtins.str = ...,
+        outputs: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        sequences: collections.abc.Iterable[builtins.int] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_candidate_id", b"_candidate_id", "_expected", b"_expected", "_observed", b"_observed", "_value", b"_value", "candidate_id", b"candidate_id", "expected", b"expected", "observed", b"observed", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_candidate_id", b"_candidate_id", "_expected", b"_expected", "_observed", b"_observed", "_value", b"_value", "candidate_id", b"candidate_id", "detail", b"detail", "epoch", b"epoch", "expected", b"expected", "kind", b"kind", "observed", b"observed", "params", b"params", "sequence", b"sequence", "source", b"source", "value", b"value"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_candidate_id", b"_candidate_id", "_expected", b"_expected", "_observed", b"_observed", "_value", b"_value", "candidate_id", b"candidate_id", "detail", b"detail", "epoch", b"epoch", "expected", b"expected", "kind", b"kind", "observed", b"observed", "outputs", b"outputs", "params", b"params", "sequence", b"sequence", "sequences", b"sequences", "source", b"source", "value", b"value"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_candidate_id", b"_candidate_id"]) -> typing.Literal["candidate_id"] | None: ...
     @typing.overload
@@ -750,6 +1017,38 @@ class Measurement(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class OutputsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ConditionsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SEQUENCE_FIELD_NUMBER: builtins.int
     CANDIDATE_ID_FIELD_NUMBER: builtins.int
     PARAMS_FIELD_NUMBER: builtins.int
@@ -763,6 +1062,10 @@ class Measurement(google.protobuf.message.Message):
     COUNTED_FIELD_NUMBER: builtins.int
     REASON_FIELD_NUMBER: builtins.int
     RECORDED_AT_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
+    UNCERTAINTY_FIELD_NUMBER: builtins.int
+    WITHDRAWN_FIELD_NUMBER: builtins.int
     sequence: builtins.int
     """From 1, with no gaps."""
     candidate_id: builtins.int
@@ -778,11 +1081,14 @@ class Measurement(google.protobuf.message.Message):
     late: builtins.bool
     """It came after its lease, its release or a change."""
     counted: builtins.bool
-    """The optimizer heard it. Otherwise it is only history."""
+    """It was passed to the optimizer. Otherwise it is only history."""
     reason: builtins.str
     """Why it failed."""
     recorded_at: builtins.float
     """When the server stored it, in seconds since 1970, UTC."""
+    uncertainty: builtins.float
+    withdrawn: builtins.bool
+    """It has since been taken back, and no longer counts."""
     @property
     def params(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """The setpoint."""
@@ -790,6 +1096,14 @@ class Measurement(google.protobuf.message.Message):
     @property
     def applied(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """The readback, if one was given."""
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The outputs that had a finite value."""
+
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Those under which it was measured, if they were known."""
 
     def __init__(
         self,
@@ -807,9 +1121,13 @@ class Measurement(google.protobuf.message.Message):
         counted: builtins.bool = ...,
         reason: builtins.str = ...,
         recorded_at: builtins.float | None = ...,
+        outputs: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        conditions: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        uncertainty: builtins.float | None = ...,
+        withdrawn: builtins.bool = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_at", b"_at", "_candidate_id", b"_candidate_id", "_recorded_at", b"_recorded_at", "_value", b"_value", "at", b"at", "candidate_id", b"candidate_id", "recorded_at", b"recorded_at", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_at", b"_at", "_candidate_id", b"_candidate_id", "_recorded_at", b"_recorded_at", "_value", b"_value", "applied", b"applied", "at", b"at", "candidate_id", b"candidate_id", "counted", b"counted", "epoch", b"epoch", "late", b"late", "params", b"params", "purpose", b"purpose", "reason", b"reason", "recorded_at", b"recorded_at", "sequence", b"sequence", "status", b"status", "value", b"value"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_at", b"_at", "_candidate_id", b"_candidate_id", "_recorded_at", b"_recorded_at", "_uncertainty", b"_uncertainty", "_value", b"_value", "at", b"at", "candidate_id", b"candidate_id", "recorded_at", b"recorded_at", "uncertainty", b"uncertainty", "value", b"value"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_at", b"_at", "_candidate_id", b"_candidate_id", "_recorded_at", b"_recorded_at", "_uncertainty", b"_uncertainty", "_value", b"_value", "applied", b"applied", "at", b"at", "candidate_id", b"candidate_id", "conditions", b"conditions", "counted", b"counted", "epoch", b"epoch", "late", b"late", "outputs", b"outputs", "params", b"params", "purpose", b"purpose", "reason", b"reason", "recorded_at", b"recorded_at", "sequence", b"sequence", "status", b"status", "uncertainty", b"uncertainty", "value", b"value", "withdrawn", b"withdrawn"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_at", b"_at"]) -> typing.Literal["at"] | None: ...
     @typing.overload
@@ -817,9 +1135,218 @@ class Measurement(google.protobuf.message.Message):
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_recorded_at", b"_recorded_at"]) -> typing.Literal["recorded_at"] | None: ...
     @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_uncertainty", b"_uncertainty"]) -> typing.Literal["uncertainty"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_value", b"_value"]) -> typing.Literal["value"] | None: ...
 
 global___Measurement = Measurement
+
+@typing.final
+class SessionStatus(google.protobuf.message.Message):
+    """The answers to an operator's questions. What is not known is absent or empty."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class HoldEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class PositionEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class OutputsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ConditionsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ImportanceEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    ACTIVITY_FIELD_NUMBER: builtins.int
+    GOAL_FIELD_NUMBER: builtins.int
+    MEASUREMENTS_FIELD_NUMBER: builtins.int
+    EPOCH_FIELD_NUMBER: builtins.int
+    PENDING_FIELD_NUMBER: builtins.int
+    IDLE_SECONDS_FIELD_NUMBER: builtins.int
+    INTERVAL_SECONDS_FIELD_NUMBER: builtins.int
+    HOLD_FIELD_NUMBER: builtins.int
+    POSITION_FIELD_NUMBER: builtins.int
+    VALUE_FIELD_NUMBER: builtins.int
+    OUTPUTS_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
+    BEST_FIELD_NUMBER: builtins.int
+    NO_FEASIBLE_POINT_FIELD_NUMBER: builtins.int
+    START_VALUE_FIELD_NUMBER: builtins.int
+    GAIN_FIELD_NUMBER: builtins.int
+    REGIME_FIELD_NUMBER: builtins.int
+    NOISE_FIELD_NUMBER: builtins.int
+    SETTLING_READINGS_FIELD_NUMBER: builtins.int
+    SETTLING_SECONDS_FIELD_NUMBER: builtins.int
+    RESPONSE_FIELD_NUMBER: builtins.int
+    CONSTRAINTS_FIELD_NUMBER: builtins.int
+    BINDING_FIELD_NUMBER: builtins.int
+    IMPORTANCE_FIELD_NUMBER: builtins.int
+    activity: global___Activity.ValueType
+    goal: global___Goal.ValueType
+    measurements: builtins.int
+    """The numbers of measurements and of changes so far, and of the candidates that are out."""
+    epoch: builtins.int
+    pending: builtins.int
+    idle_seconds: builtins.float
+    """Since the latest result, and the usual time between two."""
+    interval_seconds: builtins.float
+    value: builtins.float
+    """The latest value and constrained outputs, and the last known conditions."""
+    no_feasible_point: builtins.bool
+    """No point seems to keep every constraint."""
+    start_value: builtins.float
+    """The first value, and by how much the best is better: positive is a gain, whatever the goal."""
+    gain: builtins.float
+    regime: builtins.str
+    """"exact", "noisy" or "drifting"."""
+    noise: builtins.float
+    """The standard deviation of a reading."""
+    settling_readings: builtins.float
+    """How long the plant takes to show 95% of a move, and a sentence on its memory."""
+    settling_seconds: builtins.float
+    response: builtins.str
+    @property
+    def hold(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The point of a pause."""
+
+    @property
+    def position(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Where the knobs were last sent or seen."""
+
+    @property
+    def outputs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]: ...
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]: ...
+    @property
+    def best(self) -> global___Best: ...
+    @property
+    def constraints(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Range]:
+        """The constraints, and the names of those that hold the best back."""
+
+    @property
+    def binding(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]: ...
+    @property
+    def importance(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Each parameter's share in what the value loses on a move away from the best."""
+
+    def __init__(
+        self,
+        *,
+        activity: global___Activity.ValueType = ...,
+        goal: global___Goal.ValueType = ...,
+        measurements: builtins.int = ...,
+        epoch: builtins.int = ...,
+        pending: builtins.int = ...,
+        idle_seconds: builtins.float | None = ...,
+        interval_seconds: builtins.float | None = ...,
+        hold: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        position: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        value: builtins.float | None = ...,
+        outputs: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        conditions: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        best: global___Best | None = ...,
+        no_feasible_point: builtins.bool = ...,
+        start_value: builtins.float | None = ...,
+        gain: builtins.float | None = ...,
+        regime: builtins.str = ...,
+        noise: builtins.float | None = ...,
+        settling_readings: builtins.float | None = ...,
+        settling_seconds: builtins.float | None = ...,
+        response: builtins.str = ...,
+        constraints: collections.abc.Iterable[global___Range] | None = ...,
+        binding: collections.abc.Iterable[builtins.str] | None = ...,
+        importance: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_gain", b"_gain", "_idle_seconds", b"_idle_seconds", "_interval_seconds", b"_interval_seconds", "_noise", b"_noise", "_settling_readings", b"_settling_readings", "_settling_seconds", b"_settling_seconds", "_start_value", b"_start_value", "_value", b"_value", "best", b"best", "gain", b"gain", "idle_seconds", b"idle_seconds", "interval_seconds", b"interval_seconds", "noise", b"noise", "settling_readings", b"settling_readings", "settling_seconds", b"settling_seconds", "start_value", b"start_value", "value", b"value"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_gain", b"_gain", "_idle_seconds", b"_idle_seconds", "_interval_seconds", b"_interval_seconds", "_noise", b"_noise", "_settling_readings", b"_settling_readings", "_settling_seconds", b"_settling_seconds", "_start_value", b"_start_value", "_value", b"_value", "activity", b"activity", "best", b"best", "binding", b"binding", "conditions", b"conditions", "constraints", b"constraints", "epoch", b"epoch", "gain", b"gain", "goal", b"goal", "hold", b"hold", "idle_seconds", b"idle_seconds", "importance", b"importance", "interval_seconds", b"interval_seconds", "measurements", b"measurements", "no_feasible_point", b"no_feasible_point", "noise", b"noise", "outputs", b"outputs", "pending", b"pending", "position", b"position", "regime", b"regime", "response", b"response", "settling_readings", b"settling_readings", "settling_seconds", b"settling_seconds", "start_value", b"start_value", "value", b"value"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_gain", b"_gain"]) -> typing.Literal["gain"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_idle_seconds", b"_idle_seconds"]) -> typing.Literal["idle_seconds"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_interval_seconds", b"_interval_seconds"]) -> typing.Literal["interval_seconds"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_noise", b"_noise"]) -> typing.Literal["noise"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_settling_readings", b"_settling_readings"]) -> typing.Literal["settling_readings"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_settling_seconds", b"_settling_seconds"]) -> typing.Literal["settling_seconds"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_start_value", b"_start_value"]) -> typing.Literal["start_value"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_value", b"_value"]) -> typing.Literal["value"] | None: ...
+
+global___SessionStatus = SessionStatus
 
 @typing.final
 class Optimizer(google.protobuf.message.Message):
@@ -1025,12 +1552,29 @@ global___DeleteSessionResponse = DeleteSessionResponse
 class AskRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ConditionsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SESSION_FIELD_NUMBER: builtins.int
     SESSION_ID_FIELD_NUMBER: builtins.int
     COUNT_FIELD_NUMBER: builtins.int
     WAIT_SECONDS_FIELD_NUMBER: builtins.int
     WORKER_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
     session: builtins.str
     session_id: builtins.str
     count: builtins.int
@@ -1042,6 +1586,10 @@ class AskRequest(google.protobuf.message.Message):
     worker: builtins.str
     """A worker that gives a name first gets the candidates that it still holds, as after a restart."""
     request_id: builtins.str
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Those of now, which may lie outside their ranges. A name left out stands as last known."""
+
     def __init__(
         self,
         *,
@@ -1051,9 +1599,10 @@ class AskRequest(google.protobuf.message.Message):
         wait_seconds: builtins.float = ...,
         worker: builtins.str = ...,
         request_id: builtins.str = ...,
+        conditions: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_count", b"_count", "count", b"count"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_count", b"_count", "count", b"count", "request_id", b"request_id", "session", b"session", "session_id", b"session_id", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_count", b"_count", "conditions", b"conditions", "count", b"count", "request_id", b"request_id", "session", b"session", "session_id", b"session_id", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_count", b"_count"]) -> typing.Literal["count"] | None: ...
 
 global___AskRequest = AskRequest
@@ -1082,14 +1631,33 @@ class NextAsk(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ConditionsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     COUNT_FIELD_NUMBER: builtins.int
     WAIT_SECONDS_FIELD_NUMBER: builtins.int
     WORKER_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
     count: builtins.int
     wait_seconds: builtins.float
     worker: builtins.str
     request_id: builtins.str
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]: ...
     def __init__(
         self,
         *,
@@ -1097,9 +1665,10 @@ class NextAsk(google.protobuf.message.Message):
         wait_seconds: builtins.float = ...,
         worker: builtins.str = ...,
         request_id: builtins.str = ...,
+        conditions: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_count", b"_count", "count", b"count"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_count", b"_count", "count", b"count", "request_id", b"request_id", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_count", b"_count", "conditions", b"conditions", "count", b"count", "request_id", b"request_id", "wait_seconds", b"wait_seconds", "worker", b"worker"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_count", b"_count"]) -> typing.Literal["count"] | None: ...
 
 global___NextAsk = NextAsk
@@ -1325,6 +1894,52 @@ class ObserveResponse(google.protobuf.message.Message):
 global___ObserveResponse = ObserveResponse
 
 @typing.final
+class ImportObservationsRequest(google.protobuf.message.Message):
+    """`session`, `session_id` and `request_id` are read from the first request."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: builtins.int
+    SESSION_ID_FIELD_NUMBER: builtins.int
+    OBSERVATIONS_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    LAST_FIELD_NUMBER: builtins.int
+    session: builtins.str
+    session_id: builtins.str
+    request_id: builtins.str
+    last: builtins.bool
+    @property
+    def observations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Observation]: ...
+    def __init__(
+        self,
+        *,
+        session: builtins.str = ...,
+        session_id: builtins.str = ...,
+        observations: collections.abc.Iterable[global___Observation] | None = ...,
+        request_id: builtins.str = ...,
+        last: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["last", b"last", "observations", b"observations", "request_id", b"request_id", "session", b"session", "session_id", b"session_id"]) -> None: ...
+
+global___ImportObservationsRequest = ImportObservationsRequest
+
+@typing.final
+class ImportObservationsResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    IMPORTED_FIELD_NUMBER: builtins.int
+    imported: builtins.int
+    """0 for a repeat."""
+    def __init__(
+        self,
+        *,
+        imported: builtins.int = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["imported", b"imported"]) -> None: ...
+
+global___ImportObservationsResponse = ImportObservationsResponse
+
+@typing.final
 class SignalChangeRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -1362,7 +1977,398 @@ class SignalChangeResponse(google.protobuf.message.Message):
 global___SignalChangeResponse = SignalChangeResponse
 
 @typing.final
+class ParameterChange(google.protobuf.message.Message):
+    """The new fields of one parameter, as in Parameter. Those that are absent stay as they are."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    LOW_FIELD_NUMBER: builtins.int
+    HIGH_FIELD_NUMBER: builtins.int
+    LOG_FIELD_NUMBER: builtins.int
+    STEP_FIELD_NUMBER: builtins.int
+    MAX_STEP_FIELD_NUMBER: builtins.int
+    INTEGER_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    low: builtins.float
+    high: builtins.float
+    log: builtins.bool
+    step: builtins.float
+    """0 removes the grid."""
+    max_step: builtins.float
+    """0 removes the limit."""
+    integer: builtins.bool
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        low: builtins.float | None = ...,
+        high: builtins.float | None = ...,
+        log: builtins.bool | None = ...,
+        step: builtins.float | None = ...,
+        max_step: builtins.float | None = ...,
+        integer: builtins.bool | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_high", b"_high", "_integer", b"_integer", "_log", b"_log", "_low", b"_low", "_max_step", b"_max_step", "_step", b"_step", "high", b"high", "integer", b"integer", "log", b"log", "low", b"low", "max_step", b"max_step", "step", b"step"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_high", b"_high", "_integer", b"_integer", "_log", b"_log", "_low", b"_low", "_max_step", b"_max_step", "_step", b"_step", "high", b"high", "integer", b"integer", "log", b"log", "low", b"low", "max_step", b"max_step", "name", b"name", "step", b"step"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_high", b"_high"]) -> typing.Literal["high"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_integer", b"_integer"]) -> typing.Literal["integer"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_log", b"_log"]) -> typing.Literal["log"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_low", b"_low"]) -> typing.Literal["low"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_max_step", b"_max_step"]) -> typing.Literal["max_step"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_step", b"_step"]) -> typing.Literal["step"] | None: ...
+
+global___ParameterChange = ParameterChange
+
+@typing.final
+class AmendRequest(google.protobuf.message.Message):
+    """What is not named stays. The values of the candidates that are out are still taken, as late."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class StartEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    SESSION_FIELD_NUMBER: builtins.int
+    SESSION_ID_FIELD_NUMBER: builtins.int
+    SPACE_FIELD_NUMBER: builtins.int
+    CONSTRAINTS_FIELD_NUMBER: builtins.int
+    OPTIONS_JSON_FIELD_NUMBER: builtins.int
+    START_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    session: builtins.str
+    session_id: builtins.str
+    options_json: builtins.str
+    """A JSON object of the options to change."""
+    request_id: builtins.str
+    @property
+    def space(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ParameterChange]: ...
+    @property
+    def constraints(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Range]:
+        """New ranges for constraints that the session has."""
+
+    @property
+    def start(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """A new start. If empty, the old one stays, moved into the new bounds."""
+
+    def __init__(
+        self,
+        *,
+        session: builtins.str = ...,
+        session_id: builtins.str = ...,
+        space: collections.abc.Iterable[global___ParameterChange] | None = ...,
+        constraints: collections.abc.Iterable[global___Range] | None = ...,
+        options_json: builtins.str = ...,
+        start: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        request_id: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["constraints", b"constraints", "options_json", b"options_json", "request_id", b"request_id", "session", b"session", "session_id", b"session_id", "space", b"space", "start", b"start"]) -> None: ...
+
+global___AmendRequest = AmendRequest
+
+@typing.final
+class AmendResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    EVENTS_FIELD_NUMBER: builtins.int
+    DEFINITION_FIELD_NUMBER: builtins.int
+    @property
+    def events(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Event]:
+        """None if nothing differed."""
+
+    @property
+    def definition(self) -> global___Definition:
+        """As it now stands."""
+
+    def __init__(
+        self,
+        *,
+        events: collections.abc.Iterable[global___Event] | None = ...,
+        definition: global___Definition | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["definition", b"definition"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["definition", b"definition", "events", b"events"]) -> None: ...
+
+global___AmendResponse = AmendResponse
+
+@typing.final
+class Interval(google.protobuf.message.Message):
+    """A stretch of time in seconds. Its ends belong to it, and one that is absent is open."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    LOW_FIELD_NUMBER: builtins.int
+    HIGH_FIELD_NUMBER: builtins.int
+    low: builtins.float
+    high: builtins.float
+    def __init__(
+        self,
+        *,
+        low: builtins.float | None = ...,
+        high: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_high", b"_high", "_low", b"_low", "high", b"high", "low", b"low"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_high", b"_high", "_low", b"_low", "high", b"high", "low", b"low"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_high", b"_high"]) -> typing.Literal["high"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_low", b"_low"]) -> typing.Literal["low"] | None: ...
+
+global___Interval = Interval
+
+@typing.final
+class WithdrawRequest(google.protobuf.message.Message):
+    """All that is named in any way is withdrawn. It must lie within the last 1,000 measurements."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: builtins.int
+    SESSION_ID_FIELD_NUMBER: builtins.int
+    IDS_FIELD_NUMBER: builtins.int
+    SEQUENCES_FIELD_NUMBER: builtins.int
+    AT_FIELD_NUMBER: builtins.int
+    RECORDED_AT_FIELD_NUMBER: builtins.int
+    REASON_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    session: builtins.str
+    session_id: builtins.str
+    reason: builtins.str
+    request_id: builtins.str
+    @property
+    def ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Candidates, by their ids."""
+
+    @property
+    def sequences(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Lines of the history, such as observations, by their sequence numbers."""
+
+    @property
+    def at(self) -> global___Interval:
+        """By the plant's own time."""
+
+    @property
+    def recorded_at(self) -> global___Interval:
+        """By the time at which the server stored them."""
+
+    def __init__(
+        self,
+        *,
+        session: builtins.str = ...,
+        session_id: builtins.str = ...,
+        ids: collections.abc.Iterable[builtins.int] | None = ...,
+        sequences: collections.abc.Iterable[builtins.int] | None = ...,
+        at: global___Interval | None = ...,
+        recorded_at: global___Interval | None = ...,
+        reason: builtins.str = ...,
+        request_id: builtins.str = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["at", b"at", "recorded_at", b"recorded_at"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["at", b"at", "ids", b"ids", "reason", b"reason", "recorded_at", b"recorded_at", "request_id", b"request_id", "sequences", b"sequences", "session", b"session", "session_id", b"session_id"]) -> None: ...
+
+global___WithdrawRequest = WithdrawRequest
+
+@typing.final
+class WithdrawResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    EVENTS_FIELD_NUMBER: builtins.int
+    @property
+    def events(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Event]:
+        """None if all had been withdrawn before."""
+
+    def __init__(
+        self,
+        *,
+        events: collections.abc.Iterable[global___Event] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["events", b"events"]) -> None: ...
+
+global___WithdrawResponse = WithdrawResponse
+
+@typing.final
+class PauseRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ParamsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    SESSION_FIELD_NUMBER: builtins.int
+    SESSION_ID_FIELD_NUMBER: builtins.int
+    POINT_FIELD_NUMBER: builtins.int
+    PARAMS_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    session: builtins.str
+    session_id: builtins.str
+    point: global___NamedPoint.ValueType
+    """Give one of the two. With neither, it is the best."""
+    request_id: builtins.str
+    @property
+    def params(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """In bounds and on the grid. Pinned parameters may be left out."""
+
+    def __init__(
+        self,
+        *,
+        session: builtins.str = ...,
+        session_id: builtins.str = ...,
+        point: global___NamedPoint.ValueType = ...,
+        params: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        request_id: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["params", b"params", "point", b"point", "request_id", b"request_id", "session", b"session", "session_id", b"session_id"]) -> None: ...
+
+global___PauseRequest = PauseRequest
+
+@typing.final
+class PauseResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    EVENTS_FIELD_NUMBER: builtins.int
+    @property
+    def events(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Event]:
+        """None if it was paused at that point already."""
+
+    def __init__(
+        self,
+        *,
+        events: collections.abc.Iterable[global___Event] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["events", b"events"]) -> None: ...
+
+global___PauseResponse = PauseResponse
+
+@typing.final
+class UnpauseRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: builtins.int
+    SESSION_ID_FIELD_NUMBER: builtins.int
+    REQUEST_ID_FIELD_NUMBER: builtins.int
+    session: builtins.str
+    session_id: builtins.str
+    request_id: builtins.str
+    def __init__(
+        self,
+        *,
+        session: builtins.str = ...,
+        session_id: builtins.str = ...,
+        request_id: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["request_id", b"request_id", "session", b"session", "session_id", b"session_id"]) -> None: ...
+
+global___UnpauseRequest = UnpauseRequest
+
+@typing.final
+class UnpauseResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    EVENTS_FIELD_NUMBER: builtins.int
+    @property
+    def events(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Event]:
+        """None if it was not paused."""
+
+    def __init__(
+        self,
+        *,
+        events: collections.abc.Iterable[global___Event] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["events", b"events"]) -> None: ...
+
+global___UnpauseResponse = UnpauseResponse
+
+@typing.final
 class GetBestRequest(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ConditionsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    SESSION_FIELD_NUMBER: builtins.int
+    SESSION_ID_FIELD_NUMBER: builtins.int
+    CONDITIONS_FIELD_NUMBER: builtins.int
+    session: builtins.str
+    session_id: builtins.str
+    @property
+    def conditions(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """Those for which it is wanted. A name left out stands as last known."""
+
+    def __init__(
+        self,
+        *,
+        session: builtins.str = ...,
+        session_id: builtins.str = ...,
+        conditions: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["conditions", b"conditions", "session", b"session", "session_id", b"session_id"]) -> None: ...
+
+global___GetBestRequest = GetBestRequest
+
+@typing.final
+class GetBestResponse(google.protobuf.message.Message):
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    BEST_FIELD_NUMBER: builtins.int
+    @property
+    def best(self) -> global___Best:
+        """Absent before the first feasible value, and while no point seems feasible."""
+
+    def __init__(
+        self,
+        *,
+        best: global___Best | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["best", b"best"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["best", b"best"]) -> None: ...
+
+global___GetBestResponse = GetBestResponse
+
+@typing.final
+class GetStatusRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     SESSION_FIELD_NUMBER: builtins.int
@@ -1377,26 +2383,24 @@ class GetBestRequest(google.protobuf.message.Message):
     ) -> None: ...
     def ClearField(self, field_name: typing.Literal["session", b"session", "session_id", b"session_id"]) -> None: ...
 
-global___GetBestRequest = GetBestRequest
+global___GetStatusRequest = GetStatusRequest
 
 @typing.final
-class GetBestResponse(google.protobuf.message.Message):
+class GetStatusResponse(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
-    BEST_FIELD_NUMBER: builtins.int
+    STATUS_FIELD_NUMBER: builtins.int
     @property
-    def best(self) -> global___Best:
-        """Absent before the first value."""
-
+    def status(self) -> global___SessionStatus: ...
     def __init__(
         self,
         *,
-        best: global___Best | None = ...,
+        status: global___SessionStatus | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["best", b"best"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best", b"best"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["status", b"status"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["status", b"status"]) -> None: ...
 
-global___GetBestResponse = GetBestResponse
+global___GetStatusResponse = GetStatusResponse
 
 @typing.final
 class ListEventsRequest(google.protobuf.message.Message):

@@ -85,15 +85,45 @@ class SessionServiceStub(object):
                 request_serializer=dynopt_dot_v1_dot_dynopt__pb2.ObserveRequest.SerializeToString,
                 response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.ObserveResponse.FromString,
                 _registered_method=True)
+        self.ImportObservations = channel.stream_unary(
+                '/dynopt.v1.SessionService/ImportObservations',
+                request_serializer=dynopt_dot_v1_dot_dynopt__pb2.ImportObservationsRequest.SerializeToString,
+                response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.ImportObservationsResponse.FromString,
+                _registered_method=True)
         self.SignalChange = channel.unary_unary(
                 '/dynopt.v1.SessionService/SignalChange',
                 request_serializer=dynopt_dot_v1_dot_dynopt__pb2.SignalChangeRequest.SerializeToString,
                 response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.SignalChangeResponse.FromString,
                 _registered_method=True)
+        self.Amend = channel.unary_unary(
+                '/dynopt.v1.SessionService/Amend',
+                request_serializer=dynopt_dot_v1_dot_dynopt__pb2.AmendRequest.SerializeToString,
+                response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.AmendResponse.FromString,
+                _registered_method=True)
+        self.Withdraw = channel.unary_unary(
+                '/dynopt.v1.SessionService/Withdraw',
+                request_serializer=dynopt_dot_v1_dot_dynopt__pb2.WithdrawRequest.SerializeToString,
+                response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.WithdrawResponse.FromString,
+                _registered_method=True)
+        self.Pause = channel.unary_unary(
+                '/dynopt.v1.SessionService/Pause',
+                request_serializer=dynopt_dot_v1_dot_dynopt__pb2.PauseRequest.SerializeToString,
+                response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.PauseResponse.FromString,
+                _registered_method=True)
+        self.Unpause = channel.unary_unary(
+                '/dynopt.v1.SessionService/Unpause',
+                request_serializer=dynopt_dot_v1_dot_dynopt__pb2.UnpauseRequest.SerializeToString,
+                response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.UnpauseResponse.FromString,
+                _registered_method=True)
         self.GetBest = channel.unary_unary(
                 '/dynopt.v1.SessionService/GetBest',
                 request_serializer=dynopt_dot_v1_dot_dynopt__pb2.GetBestRequest.SerializeToString,
                 response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.GetBestResponse.FromString,
+                _registered_method=True)
+        self.GetStatus = channel.unary_unary(
+                '/dynopt.v1.SessionService/GetStatus',
+                request_serializer=dynopt_dot_v1_dot_dynopt__pb2.GetStatusRequest.SerializeToString,
+                response_deserializer=dynopt_dot_v1_dot_dynopt__pb2.GetStatusResponse.FromString,
                 _registered_method=True)
         self.ListEvents = channel.unary_unary(
                 '/dynopt.v1.SessionService/ListEvents',
@@ -127,7 +157,8 @@ class SessionServiceServicer(object):
     """
 
     def CreateSession(self, request, context):
-        """Creates a session, or joins the one of that name if its definition is the same.
+        """Creates a session, or joins the one of that name if its definition is the same, or was before
+        an amendment.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -196,6 +227,14 @@ class SessionServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ImportObservations(self, request_iterator, context):
+        """Observe, for more than fit one request. All are taken or none: nothing counts unless the stream
+        ends with a request whose `last` is set.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def SignalChange(self, request, context):
         """Says that the system has changed. Values of the candidates that are out are no longer wanted.
         """
@@ -203,8 +242,43 @@ class SessionServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Amend(self, request, context):
+        """Changes bounds, grids, step limits, constraints' ranges or options, and keeps what was learnt.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Withdraw(self, request, context):
+        """Takes back results that are known to be bad. They stay in the history, marked.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Pause(self, request, context):
+        """Makes every ask lead to one point, within the step limits, and then stay there.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Unpause(self, request, context):
+        """Lets the search go on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetBest(self, request, context):
         """Gives the recommendation.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetStatus(self, request, context):
+        """Answers an operator's questions.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -299,15 +373,45 @@ def add_SessionServiceServicer_to_server(servicer, server):
                     request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.ObserveRequest.FromString,
                     response_serializer=dynopt_dot_v1_dot_dynopt__pb2.ObserveResponse.SerializeToString,
             ),
+            'ImportObservations': grpc.stream_unary_rpc_method_handler(
+                    servicer.ImportObservations,
+                    request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.ImportObservationsRequest.FromString,
+                    response_serializer=dynopt_dot_v1_dot_dynopt__pb2.ImportObservationsResponse.SerializeToString,
+            ),
             'SignalChange': grpc.unary_unary_rpc_method_handler(
                     servicer.SignalChange,
                     request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.SignalChangeRequest.FromString,
                     response_serializer=dynopt_dot_v1_dot_dynopt__pb2.SignalChangeResponse.SerializeToString,
             ),
+            'Amend': grpc.unary_unary_rpc_method_handler(
+                    servicer.Amend,
+                    request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.AmendRequest.FromString,
+                    response_serializer=dynopt_dot_v1_dot_dynopt__pb2.AmendResponse.SerializeToString,
+            ),
+            'Withdraw': grpc.unary_unary_rpc_method_handler(
+                    servicer.Withdraw,
+                    request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.WithdrawRequest.FromString,
+                    response_serializer=dynopt_dot_v1_dot_dynopt__pb2.WithdrawResponse.SerializeToString,
+            ),
+            'Pause': grpc.unary_unary_rpc_method_handler(
+                    servicer.Pause,
+                    request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.PauseRequest.FromString,
+                    response_serializer=dynopt_dot_v1_dot_dynopt__pb2.PauseResponse.SerializeToString,
+            ),
+            'Unpause': grpc.unary_unary_rpc_method_handler(
+                    servicer.Unpause,
+                    request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.UnpauseRequest.FromString,
+                    response_serializer=dynopt_dot_v1_dot_dynopt__pb2.UnpauseResponse.SerializeToString,
+            ),
             'GetBest': grpc.unary_unary_rpc_method_handler(
                     servicer.GetBest,
                     request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.GetBestRequest.FromString,
                     response_serializer=dynopt_dot_v1_dot_dynopt__pb2.GetBestResponse.SerializeToString,
+            ),
+            'GetStatus': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatus,
+                    request_deserializer=dynopt_dot_v1_dot_dynopt__pb2.GetStatusRequest.FromString,
+                    response_serializer=dynopt_dot_v1_dot_dynopt__pb2.GetStatusResponse.SerializeToString,
             ),
             'ListEvents': grpc.unary_unary_rpc_method_handler(
                     servicer.ListEvents,
@@ -617,6 +721,33 @@ class SessionService(object):
             _registered_method=True)
 
     @staticmethod
+    def ImportObservations(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/dynopt.v1.SessionService/ImportObservations',
+            dynopt_dot_v1_dot_dynopt__pb2.ImportObservationsRequest.SerializeToString,
+            dynopt_dot_v1_dot_dynopt__pb2.ImportObservationsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def SignalChange(request,
             target,
             options=(),
@@ -644,6 +775,114 @@ class SessionService(object):
             _registered_method=True)
 
     @staticmethod
+    def Amend(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dynopt.v1.SessionService/Amend',
+            dynopt_dot_v1_dot_dynopt__pb2.AmendRequest.SerializeToString,
+            dynopt_dot_v1_dot_dynopt__pb2.AmendResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Withdraw(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dynopt.v1.SessionService/Withdraw',
+            dynopt_dot_v1_dot_dynopt__pb2.WithdrawRequest.SerializeToString,
+            dynopt_dot_v1_dot_dynopt__pb2.WithdrawResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Pause(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dynopt.v1.SessionService/Pause',
+            dynopt_dot_v1_dot_dynopt__pb2.PauseRequest.SerializeToString,
+            dynopt_dot_v1_dot_dynopt__pb2.PauseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Unpause(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dynopt.v1.SessionService/Unpause',
+            dynopt_dot_v1_dot_dynopt__pb2.UnpauseRequest.SerializeToString,
+            dynopt_dot_v1_dot_dynopt__pb2.UnpauseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def GetBest(request,
             target,
             options=(),
@@ -660,6 +899,33 @@ class SessionService(object):
             '/dynopt.v1.SessionService/GetBest',
             dynopt_dot_v1_dot_dynopt__pb2.GetBestRequest.SerializeToString,
             dynopt_dot_v1_dot_dynopt__pb2.GetBestResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatus(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dynopt.v1.SessionService/GetStatus',
+            dynopt_dot_v1_dot_dynopt__pb2.GetStatusRequest.SerializeToString,
+            dynopt_dot_v1_dot_dynopt__pb2.GetStatusResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -50,7 +50,9 @@ class SessionServiceStub:
         dynopt.v1.dynopt_pb2.CreateSessionRequest,
         dynopt.v1.dynopt_pb2.CreateSessionResponse,
     ]
-    """Creates a session, or joins the one of that name if its definition is the same."""
+    """Creates a session, or joins the one of that name if its definition is the same, or was before
+    an amendment.
+    """
 
     GetSession: grpc.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.GetSessionRequest,
@@ -106,17 +108,55 @@ class SessionServiceStub:
     ]
     """Reports measurements that were not asked for: an operator's move, or old data."""
 
+    ImportObservations: grpc.StreamUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.ImportObservationsRequest,
+        dynopt.v1.dynopt_pb2.ImportObservationsResponse,
+    ]
+    """Observe, for more than fit one request. All are taken or none: nothing counts unless the stream
+    ends with a request whose `last` is set.
+    """
+
     SignalChange: grpc.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.SignalChangeRequest,
         dynopt.v1.dynopt_pb2.SignalChangeResponse,
     ]
     """Says that the system has changed. Values of the candidates that are out are no longer wanted."""
 
+    Amend: grpc.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.AmendRequest,
+        dynopt.v1.dynopt_pb2.AmendResponse,
+    ]
+    """Changes bounds, grids, step limits, constraints' ranges or options, and keeps what was learnt."""
+
+    Withdraw: grpc.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.WithdrawRequest,
+        dynopt.v1.dynopt_pb2.WithdrawResponse,
+    ]
+    """Takes back results that are known to be bad. They stay in the history, marked."""
+
+    Pause: grpc.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.PauseRequest,
+        dynopt.v1.dynopt_pb2.PauseResponse,
+    ]
+    """Makes every ask lead to one point, within the step limits, and then stay there."""
+
+    Unpause: grpc.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.UnpauseRequest,
+        dynopt.v1.dynopt_pb2.UnpauseResponse,
+    ]
+    """Lets the search go on."""
+
     GetBest: grpc.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.GetBestRequest,
         dynopt.v1.dynopt_pb2.GetBestResponse,
     ]
     """Gives the recommendation."""
+
+    GetStatus: grpc.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.GetStatusRequest,
+        dynopt.v1.dynopt_pb2.GetStatusResponse,
+    ]
+    """Answers an operator's questions."""
 
     ListEvents: grpc.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.ListEventsRequest,
@@ -157,7 +197,9 @@ class SessionServiceAsyncStub:
         dynopt.v1.dynopt_pb2.CreateSessionRequest,
         dynopt.v1.dynopt_pb2.CreateSessionResponse,
     ]
-    """Creates a session, or joins the one of that name if its definition is the same."""
+    """Creates a session, or joins the one of that name if its definition is the same, or was before
+    an amendment.
+    """
 
     GetSession: grpc.aio.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.GetSessionRequest,
@@ -213,17 +255,55 @@ class SessionServiceAsyncStub:
     ]
     """Reports measurements that were not asked for: an operator's move, or old data."""
 
+    ImportObservations: grpc.aio.StreamUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.ImportObservationsRequest,
+        dynopt.v1.dynopt_pb2.ImportObservationsResponse,
+    ]
+    """Observe, for more than fit one request. All are taken or none: nothing counts unless the stream
+    ends with a request whose `last` is set.
+    """
+
     SignalChange: grpc.aio.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.SignalChangeRequest,
         dynopt.v1.dynopt_pb2.SignalChangeResponse,
     ]
     """Says that the system has changed. Values of the candidates that are out are no longer wanted."""
 
+    Amend: grpc.aio.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.AmendRequest,
+        dynopt.v1.dynopt_pb2.AmendResponse,
+    ]
+    """Changes bounds, grids, step limits, constraints' ranges or options, and keeps what was learnt."""
+
+    Withdraw: grpc.aio.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.WithdrawRequest,
+        dynopt.v1.dynopt_pb2.WithdrawResponse,
+    ]
+    """Takes back results that are known to be bad. They stay in the history, marked."""
+
+    Pause: grpc.aio.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.PauseRequest,
+        dynopt.v1.dynopt_pb2.PauseResponse,
+    ]
+    """Makes every ask lead to one point, within the step limits, and then stay there."""
+
+    Unpause: grpc.aio.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.UnpauseRequest,
+        dynopt.v1.dynopt_pb2.UnpauseResponse,
+    ]
+    """Lets the search go on."""
+
     GetBest: grpc.aio.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.GetBestRequest,
         dynopt.v1.dynopt_pb2.GetBestResponse,
     ]
     """Gives the recommendation."""
+
+    GetStatus: grpc.aio.UnaryUnaryMultiCallable[
+        dynopt.v1.dynopt_pb2.GetStatusRequest,
+        dynopt.v1.dynopt_pb2.GetStatusResponse,
+    ]
+    """Answers an operator's questions."""
 
     ListEvents: grpc.aio.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.ListEventsRequest,
@@ -266,7 +346,9 @@ class SessionServiceServicer(metaclass=abc.ABCMeta):
         request: dynopt.v1.dynopt_pb2.CreateSessionRequest,
         context: _ServicerContext,
     ) -> typing.Union[dynopt.v1.dynopt_pb2.CreateSessionResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.CreateSessionResponse]]:
-        """Creates a session, or joins the one of that name if its definition is the same."""
+        """Creates a session, or joins the one of that name if its definition is the same, or was before
+        an amendment.
+        """
 
     @abc.abstractmethod
     def GetSession(
@@ -341,6 +423,16 @@ class SessionServiceServicer(metaclass=abc.ABCMeta):
         """Reports measurements that were not asked for: an operator's move, or old data."""
 
     @abc.abstractmethod
+    def ImportObservations(
+        self,
+        request_iterator: _MaybeAsyncIterator[dynopt.v1.dynopt_pb2.ImportObservationsRequest],
+        context: _ServicerContext,
+    ) -> typing.Union[dynopt.v1.dynopt_pb2.ImportObservationsResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.ImportObservationsResponse]]:
+        """Observe, for more than fit one request. All are taken or none: nothing counts unless the stream
+        ends with a request whose `last` is set.
+        """
+
+    @abc.abstractmethod
     def SignalChange(
         self,
         request: dynopt.v1.dynopt_pb2.SignalChangeRequest,
@@ -349,12 +441,52 @@ class SessionServiceServicer(metaclass=abc.ABCMeta):
         """Says that the system has changed. Values of the candidates that are out are no longer wanted."""
 
     @abc.abstractmethod
+    def Amend(
+        self,
+        request: dynopt.v1.dynopt_pb2.AmendRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dynopt.v1.dynopt_pb2.AmendResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.AmendResponse]]:
+        """Changes bounds, grids, step limits, constraints' ranges or options, and keeps what was learnt."""
+
+    @abc.abstractmethod
+    def Withdraw(
+        self,
+        request: dynopt.v1.dynopt_pb2.WithdrawRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dynopt.v1.dynopt_pb2.WithdrawResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.WithdrawResponse]]:
+        """Takes back results that are known to be bad. They stay in the history, marked."""
+
+    @abc.abstractmethod
+    def Pause(
+        self,
+        request: dynopt.v1.dynopt_pb2.PauseRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dynopt.v1.dynopt_pb2.PauseResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.PauseResponse]]:
+        """Makes every ask lead to one point, within the step limits, and then stay there."""
+
+    @abc.abstractmethod
+    def Unpause(
+        self,
+        request: dynopt.v1.dynopt_pb2.UnpauseRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dynopt.v1.dynopt_pb2.UnpauseResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.UnpauseResponse]]:
+        """Lets the search go on."""
+
+    @abc.abstractmethod
     def GetBest(
         self,
         request: dynopt.v1.dynopt_pb2.GetBestRequest,
         context: _ServicerContext,
     ) -> typing.Union[dynopt.v1.dynopt_pb2.GetBestResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.GetBestResponse]]:
         """Gives the recommendation."""
+
+    @abc.abstractmethod
+    def GetStatus(
+        self,
+        request: dynopt.v1.dynopt_pb2.GetStatusRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[dynopt.v1.dynopt_pb2.GetStatusResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.GetStatusResponse]]:
+        """Answers an operator's questions."""
 
     @abc.abstractmethod
     def ListEvents(

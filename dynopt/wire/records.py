@@ -7,7 +7,18 @@ from dynopt.events import Event
 from dynopt.limits import MAX_VALUE
 from dynopt.records import Best, Candidate, Measurement, Observation, Result
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt.wire.fields import KINDS, PURPOSES, SOURCES, STATUSES, Names, by_name, fill, optional, ordered, required
+from dynopt.wire.fields import (
+    KINDS,
+    PURPOSES,
+    SOURCES,
+    STATUSES,
+    Names,
+    by_name,
+    fill,
+    optional,
+    ordered,
+    required,
+)
 
 
 def candidate_message(
@@ -188,5 +199,3 @@ def read_measurement(message: pb.Measurement, names: Names) -> Measurement:
         optional(message, "uncertainty"),
         message.withdrawn,
     )
-
-

@@ -18,6 +18,16 @@ DUMPS = {
 }
 
 
+def as_stored(now, stored):
+    """Without the fields that records have gained since, which must be empty."""
+    if isinstance(now, dict) and isinstance(stored, dict):
+        kept = {name: value for name, value in now.items() if name in stored or value}
+        return {name: as_stored(value, stored.get(name)) for name, value in kept.items()}
+    if isinstance(now, list) and isinstance(stored, list):
+        return [as_stored(*pair) for pair in zip(now, stored, strict=True)]
+    return now
+
+
 def test_every_optimizer_has_a_dump():
     assert {case.partition("/")[2] for case in DUMPS} >= set(dynopt.optimizer_names())
 
@@ -25,7 +35,7 @@ def test_every_optimizer_has_a_dump():
 @pytest.mark.parametrize("case", DUMPS)
 def test_a_dump_opens_whole_and_follows_the_next_move(case):
     session = dynopt.Session.load((Path(__file__).parent / f"{case}.dump").read_bytes())
-    assert seen(session) == DUMPS[case]["seen"]
+    assert as_stored(seen(session), DUMPS[case]["seen"]) == DUMPS[case]["seen"]
     [out], before, top = session.pending(), session.best().params, (6, -1)
     session.tell(out.id, hill(out.params, (3.5, 1)))
     session.signal_change()
@@ -40,7 +50,7 @@ def test_a_state_file_opens_whole_and_its_run_resumes(folder, tmp_path):
     for name in ("plant.toml", "plant.dynopt"):
         shutil.copy(folder / name, tmp_path)
     assert run_to(tmp_path, 20)["this_run"]["measured"] == 8
-    stored = (folder / "plant.jsonl").read_text().splitlines()
+    stored = list(map(json.loads, (folder / "plant.jsonl").read_text().splitlines()))
     lines = command(tmp_path, "export", "plant.dynopt", "--json").splitlines()
     assert len(lines) == 20
-    assert list(map(json.loads, lines[:12])) == list(map(json.loads, stored))
+    assert as_stored(list(map(json.loads, lines[:12])), stored) == stored
