@@ -6,7 +6,7 @@ import random
 import numpy as np
 from pydantic import Field
 
-from dynopt.bench.plants.shapes import SHAPES, ShapeName, stretch
+from dynopt.bench.plants.shapes import SHAPES, ShapeName, Vector, stretch
 from dynopt.bench.problems.problem import Position, Problem
 from dynopt.settings import Settings
 
@@ -77,7 +77,7 @@ class Plant(Problem[PlantSettings]):
         self._rng = rng = np.random.default_rng(seed)
         self._sensor = random.Random(f"sensor {seed}")
         self._shape = SHAPES[settings.shape]
-        self._stretch = stretch(size, settings.condition, rng)
+        self.stretch = stretch(size, settings.condition, rng)
         self.start = rng.uniform(0.1, 0.9, size).tolist()
         self._path = rng.uniform(0.3, 0.7, size)
         self._phases = rng.uniform(0, math.tau, size)
@@ -87,13 +87,13 @@ class Plant(Problem[PlantSettings]):
         self._ticks = 0
         self._place()
 
-    def value(self, x: Position) -> float:
+    def value(self, x: Position | Vector) -> float:
         point = np.asarray(x)
-        height = 1 + self._shape(self._stretch @ (point - self.top))
+        height = 1 + self._shape(self.stretch @ (point - self.top))
         if self.settings.shape == "bound":
             height -= _BOUND_SLOPE * (1 - x[0])
         elif self.settings.shape == "hills":
-            other = 1 + self._shape(self._stretch @ (point - self._other))
+            other = 1 + self._shape(self.stretch @ (point - self._other))
             height = max(height * (1 + self._lead), other * (1 - self._lead))
         return self._level + self._gain * height
 

@@ -2,25 +2,29 @@
 
 from abc import abstractmethod
 from collections.abc import Generator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from dynopt.bench.plants.shapes import Vector
 from dynopt.extras import needs_extra
-from dynopt.optimizers.contract import (
-    Estimate,
-    Notice,
-    Optimizer,
-    Purpose,
-    Reading,
-    Row,
-    SettingsT,
-)
+from dynopt.optimizers.contract import Estimate, Notice, Optimizer, Purpose, Reading, Row, Status
 from dynopt.settings import Settings
 
 Search = Generator[Vector, float, None]
+
+
+class RivalSettings(Settings):
+    patience: int = Field(1, ge=1, le=1000)
+    """It holds each point for so many readings, and uses the last."""
+    relief: float = Field(1, gt=0)
+    """It divides the values by this."""
+    penalties: tuple[float, ...] = ()
+    """What it takes off the value for a unit by which each output breaks its constraint."""
+
+
+SettingsT = TypeVar("SettingsT", bound=RivalSettings)
 
 
 class _Rival(Optimizer[SettingsT, Search]):
@@ -36,7 +40,7 @@ class _Rival(Optimizer[SettingsT, Search]):
         self.recommendation = np.array(self.domain.start or [0.5] * self.domain.dimension)
         search = self.search(seed)
         self._next, self._key, self._value = next(search), 0, 0.0
-        self._out = False
+        self._out, self._held = False, 0
         return search
 
     def ask(self, count: int) -> list[Row]:
@@ -46,8 +50,22 @@ class _Rival(Optimizer[SettingsT, Search]):
         return [Row(self._key, tuple(self._next.tolist()), Purpose.SEARCH)]
 
     def tell(self, reading: Reading) -> Sequence[Notice]:
-        self._next, self._value, self._out = self.state.send(reading.value), reading.value, False
+        self._out, self._held = False, self._held + 1
+        if self._held >= self.settings.patience and reading.status is not Status.FAILED:
+            self._value, self._held = self._merit(reading), 0
+            self._next = self.state.send(self._value / self.settings.relief)
         return ()
+
+    def _merit(self, reading: Reading) -> float:
+        if reading.status is Status.INFEASIBLE and reading.measured is None:
+            return 0.0  # a plant that has tripped yields nothing
+        merit = reading.value if reading.measured is None else reading.measured
+        limits = zip(
+            self.settings.penalties, reading.outputs, self.domain.constraints, strict=False
+        )
+        for penalty, output, (low, high) in limits:
+            merit -= penalty * max(low - output, output - high, 0)
+        return merit
 
     def signal_change(self) -> Sequence[Notice]:
         return ()
@@ -59,7 +77,7 @@ class _Rival(Optimizer[SettingsT, Search]):
         return Estimate(tuple(self.recommendation.tolist()), self._value)
 
 
-class SeekingSettings(Settings):
+class SeekingSettings(RivalSettings):
     amplitude: float = Field(0.04, gt=0, le=0.5)
     """The distance of a probe from the estimate, as a share of the range."""
     gain: float = Field(0.03, gt=0)
@@ -84,7 +102,33 @@ class ExtremumSeeking(_Rival[SeekingSettings]):
                 x[axis] = min(max(x[axis] + step, 0), 1)
 
 
-class CmaSettings(Settings):
+class ClimberSettings(RivalSettings):
+    step: float = Field(0.02, gt=0, le=0.5)
+    """As a share of the range."""
+
+
+class HillClimber(_Rival[ClimberSettings]):
+    """Step along each coordinate in turn for as long as that pays, and else try the other way."""
+
+    settings_type = ClimberSettings
+
+    def search(self, seed: int) -> Search:
+        steps = np.eye(self.domain.dimension) * self.settings.step
+        while True:
+            value = yield self.recommendation
+            for step in steps:
+                for _ in range(2):
+                    moved = False
+                    while (
+                        tried := (yield (x := np.clip(self.recommendation + step, 0, 1)))
+                    ) > value:
+                        self.recommendation, value, moved = x, tried, True
+                    if moved:
+                        break
+                    step *= -1
+
+
+class CmaSettings(RivalSettings):
     floor: float = Field(0, ge=0, le=0.5)
     """The least root-mean-square step, as a share of the range."""
 
@@ -117,8 +161,10 @@ class Cma(_Rival[CmaSettings]):
                 self.recommendation = mean[:size]
 
 
-class Tpe(_Rival[Settings]):
+class Tpe(_Rival[RivalSettings]):
     """Optuna's default sampler, which recommends its best trial."""
+
+    settings_type = RivalSettings
 
     def search(self, seed: int) -> Search:
         with needs_extra("rivals"):
@@ -144,5 +190,6 @@ GRID: list[tuple[type[Optimizer[Any, Any]], dict[str, float]]] = [
         for gain in (0.003, 0.01, 0.03, 0.1, 0.3)
     ),
     *((Cma, {"floor": floor}) for floor in (0, 0.01, 0.03, 0.1)),
+    *((HillClimber, {"step": step}) for step in (0.02, 0.05, 0.1)),
 ]
 """The rivals that run on every plant. `Tpe` is too slow for that."""

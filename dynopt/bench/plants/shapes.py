@@ -22,7 +22,7 @@ def _valley(offset: Vector) -> float:
 
 def _lopsided(offset: Vector) -> float:
     """Gentle on one side and steep on the other, like most yields and efficiencies."""
-    return -float(np.sum(np.expm1(2 * offset) - 2 * offset)) / 2
+    return -float((np.expm1(2 * offset) - 2 * offset).sum()) / 2
 
 
 def _cone(offset: Vector) -> float:

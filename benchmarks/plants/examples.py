@@ -1,6 +1,6 @@
 """`auto` with `live=True` on the solar array and the burner. Every point tried counts.
 
-python -m benchmarks.plant_examples [solar] [burner]
+python -m benchmarks.plants.examples [solar] [burner]
 """
 
 import sys
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import dynopt
-from benchmarks.plant_results import SEEDS, mean_and_error, store
+from benchmarks.plants.results import SEEDS, mean_and_error, store
 from dynopt.bench.plants.rivals import GRID, ExtremumSeeking, SeekingSettings
 from dynopt.optimizers.contract import Reading
 from dynopt.space import Space

@@ -1,6 +1,6 @@
 """How soon `auto` notices a step of five times the noise, and how often it cries wolf.
 
-python -m benchmarks.plant_detection
+python -m benchmarks.plants.detection
 """
 
 import itertools
@@ -8,7 +8,7 @@ import random
 from collections.abc import Iterator
 
 import dynopt
-from benchmarks.plant_results import SEEDS, store
+from benchmarks.plants.results import SEEDS, store
 from dynopt.bench.plants.plant import Plant, PlantSettings
 
 NOISE, STEP, LIMIT = 0.01, 0.05, 20

@@ -1,6 +1,6 @@
 """The CPU time of one ask and tell of a `Session` with `auto`, on a noisy plant that drifts.
 
-OPENBLAS_NUM_THREADS=1 python -m benchmarks.plant_speed
+OPENBLAS_NUM_THREADS=1 python -m benchmarks.plants.speed
 """
 
 import time
@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 import dynopt
-from benchmarks.plant_results import SEEDS, store
+from benchmarks.plants.results import SEEDS, store
 from dynopt.bench.plants.plant import Plant, PlantSettings
 
 LENGTHS = {2: 3000, 10: 3000, 50: 6000, 200: 12_000}

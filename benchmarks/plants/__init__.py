@@ -1,0 +1,1 @@
+"""Benchmarks of `auto` on plants. In each module, `table()` shows the stored runs as Markdown."""

@@ -1,0 +1,93 @@
+"""Who runs on a plant, and what a run is scored by."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from benchmarks.plants.results import rounded
+from dynopt.bench.choices import labelled
+from dynopt.bench.plants.rivals import RivalSettings
+from dynopt.bench.plants.runner import Evaluation, Runner
+from dynopt.bench.plants.simulation import Simulation
+from dynopt.bench.plants.suites import ALL
+from dynopt.events import EventKind
+from dynopt.optimizers.auto import Auto
+from dynopt.optimizers.registry import OptimizerType
+
+
+@dataclass(frozen=True)
+class Entrant:
+    kind: OptimizerType
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """A rival's `penalty` is in multiples of each constraint's price."""
+    blind: bool = False
+
+    @property
+    def label(self) -> str:
+        name = "auto" if self.kind is Auto else self.kind.__name__
+        return labelled(name, self.options) + " blind" * self.blind
+
+    def runner(self, plant: Simulation, seed: int) -> Runner:
+        options = dict(self.options)
+        if issubclass(self.kind.settings_type, RivalSettings):
+            penalty = options.pop("penalty", 0)
+            options |= {"relief": plant.relief, "penalties": [penalty * p for p in plant.prices]}
+        settings = self.kind.settings_type.parse(options)
+        return Runner(plant, lambda domain: self.kind(domain, settings, seed), self.blind)
+
+
+FREE, LIVE = Entrant(Auto), Entrant(Auto, {"live": True})
+FREE_BLIND, LIVE_BLIND = Entrant(Auto, blind=True), Entrant(Auto, {"live": True}, blind=True)
+
+
+class Scores(NamedTuple):
+    """Stored as a list. The runs of release 0.1 and of its rivals have only the first four."""
+
+    recommendation: float
+    """The mean regret of the best."""
+    tried: float
+    """The mean regret of the points tried."""
+    recommendation_settled: float
+    """Without the first quarter of the run, and with it the first climb."""
+    tried_settled: float
+    final: float
+    """The mean regret of the best over the last twentieth."""
+    broken: float
+    """The percentage of points that truly break a constraint, after a round of feasible ones."""
+    worst_excess: float
+    """Among those, in standard deviations of the output's noise; 0 if it has none."""
+    best_broken: float
+    """The percentage of recommendations that truly break a constraint."""
+    memory_claimed: float
+    """100 if it announced a memory, and else 0."""
+    changes: float
+    """How many it announced."""
+
+
+def score(evaluations: Sequence[Evaluation], plant: Simulation) -> Scores:
+    """For an unfinished run, the regrets are lower bounds on those of the whole."""
+
+    def mean(regrets: list[float], first: int) -> float:
+        return sum(regrets[first:]) / (plant.length - first)
+
+    recommended, tried = [e.recommended for e in evaluations], [e.tried for e in evaluations]
+    feasible = [index for index, e in enumerate(evaluations) if not any(e.excesses)]
+    first_round = feasible[: 2 * plant.domain.dimension + 1]
+    counted = evaluations[first_round[-1] :] if feasible else evaluations
+    excesses = (zip(e.excesses, plant.output_noise, strict=True) for e in counted)
+    kinds = [notice.kind for e in evaluations for notice in e.notices]
+    scores = (
+        *(mean(each, first) for first in (0, plant.length // 4) for each in (recommended, tried)),
+        mean(recommended, plant.length * 19 // 20),
+        100 * sum(any(e.excesses) for e in counted) / len(counted),
+        max((excess / noise for pairs in excesses for excess, noise in pairs if noise), default=0),
+        100 * sum(e.best_breaks for e in evaluations) / len(evaluations),
+        100 * (EventKind.RESPONSE_LEARNED in kinds),
+        kinds.count(EventKind.CHANGE_DETECTED),
+    )
+    return Scores(*map(rounded, scores))
+
+
+def play(entrant: Entrant, plant: str, seed: int) -> Scores:
+    runner = entrant.runner(ALL[plant](seed), seed)
+    return score(runner.run(), runner.plant)
