@@ -9,7 +9,7 @@ from typing import Any
 
 from dynopt import wire
 from dynopt_host import limits
-from dynopt_server.address import Address
+from dynopt_host.address import Address
 
 PREFIX = "DYNOPT_SERVER_"
 
@@ -20,6 +20,7 @@ class Flags:
     store: str
     http: Address | None
     http_host: list[str] | None
+    http_api: bool
     metrics: Address | None
     tls_cert: str | None
     tls_key: str | None
@@ -71,6 +72,7 @@ def parse_flags(arguments: Sequence[str] | None, environment: Mapping[str, str])
     flag("store", "STORE", "an SQLite file, postgresql://... or memory", default="dynopt.db")
     flag("http", "HOST:PORT", "serve the live page there", Address.parse)
     flag("http-host", "NAMES", "further host names of the live page, with commas between", _names)
+    switch("http-api", "take the calls as JSON too, at the address of --http")
     flag("metrics", "HOST:PORT", "serve Prometheus metrics there", Address.parse)
     flag("tls-cert", "FILE", "the server's certificate chain, as PEM")
     flag("tls-key", "FILE", "its private key, as PEM")
@@ -89,7 +91,10 @@ def parse_flags(arguments: Sequence[str] | None, environment: Mapping[str, str])
     switch("check-health", "ask the server of these flags if it is healthy, and exit with 0 or 1")
     flag("backup", "FILE", "copy the SQLite store, which may be in use, to a new file, and exit")
     parser.add_argument("--version", action="version", version=_version())
-    return Flags(**vars(parser.parse_args(arguments)))
+    flags = Flags(**vars(parser.parse_args(arguments)))
+    if flags.http_api and not flags.http:
+        parser.error("--http-api needs --http HOST:PORT")
+    return flags
 
 
 def _version() -> str:

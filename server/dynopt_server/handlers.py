@@ -25,6 +25,15 @@ def abort(context: grpc.ServicerContext, error: DynoptError) -> NoReturn:
     context.abort(grpc.StatusCode[status], details)
 
 
+def logged(call: str, error: Exception) -> DynoptError:
+    """Log why a call ended, and give what its caller may be told."""
+    if isinstance(error, DynoptError):
+        log.debug("call refused", extra={"call": call, "cause": str(error)})
+        return error
+    log.error("call failed", extra={"call": call}, exc_info=error)
+    return DynoptError(f"the server met a {type(error).__name__}; its log has the rest")
+
+
 def service_handler(service: Service, count: CountCall) -> grpc.GenericRpcHandler:
     handlers = {each.name: _Method(each, service, count).handler for each in wire.SERVICE.methods}
     return grpc.method_handlers_generic_handler(wire.SERVICE.full_name, handlers)
@@ -75,10 +84,6 @@ class _Method:
     def _refuse(self, error: Exception, context: grpc.ServicerContext, started: float) -> NoReturn:
         if isinstance(error, grpc.RpcError):
             error = UnavailableError("the caller broke off its stream")
-        if isinstance(error, DynoptError):
-            log.debug("call refused", extra={"call": self._name, "cause": str(error)})
-        else:
-            log.error("call failed", extra={"call": self._name}, exc_info=error)
-            error = DynoptError(f"the server met a {type(error).__name__}; its log has the rest")
+        error = logged(self._name, error)
         self._count(self._name, error.status, time.perf_counter() - started)
         abort(context, error)

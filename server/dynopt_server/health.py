@@ -14,7 +14,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from dynopt import UnavailableError, wire
-from dynopt_server.address import Address
+from dynopt_host.address import Address
 
 log = logging.getLogger(__name__)
 

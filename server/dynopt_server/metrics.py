@@ -5,9 +5,9 @@ import functools
 import prometheus_client as prometheus
 
 from dynopt import UnavailableError
+from dynopt_host.address import Address
 from dynopt_host.host import Host
 from dynopt_host.waiting import WaitingRoom
-from dynopt_server.address import Address
 
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60)
 

@@ -31,9 +31,16 @@ class Tls:
         with tempfile.TemporaryDirectory() as folder:
             both = Path(folder, "identity.pem")
             both.write_bytes(self.key + self.cert)
-            context.load_cert_chain(both, password="")
+            try:
+                context.load_cert_chain(both, password="")
+            except OSError as error:
+                problem = f"must be the key of --tls-cert, with no passphrase: {error}"
+                raise InvalidArgumentError(problem, "--tls-key") from None
         if self.client_ca:
-            context.load_verify_locations(cadata=self.client_ca.decode("ascii", "ignore"))
+            try:
+                context.load_verify_locations(cadata=self.client_ca.decode("ascii", "ignore"))
+            except OSError as error:
+                raise InvalidArgumentError(f"is refused: {error}", "--tls-client-ca") from None
             context.verify_mode = ssl.CERT_REQUIRED
         return context
 

@@ -11,19 +11,18 @@ from grpc_reflection.v1alpha import reflection
 
 from dynopt import InvalidArgumentError, UnavailableError, wire
 from dynopt.extras import needs_extra
+from dynopt_host.address import Address
 from dynopt_host.caretaker import Caretaker
 from dynopt_host.host import Host
 from dynopt_host.limits import MAX_SHORT_CALLS
+from dynopt_host.page import LivePage
 from dynopt_host.service import Service
 from dynopt_host.store import open_store
 from dynopt_host.waiting import WaitingRoom
 from dynopt_server.access import Access, TokenCheck
-from dynopt_server.address import Address
-from dynopt_server.dashboard import Dashboard
 from dynopt_server.flags import Flags
 from dynopt_server.handlers import CountCall, service_handler
 from dynopt_server.health import HEALTH_SERVICE, Health
-from dynopt_server.reader import Reader
 from dynopt_server.security import Tls
 
 _GRACE_SECONDS = 2
@@ -58,11 +57,24 @@ def serving(flags: Flags, access: Access, tls: Tls | None) -> Iterator[dict[str,
             metrics = stack.enter_context(closing(Metrics(flags.metrics, host, room)))
             count, facts["metrics"] = metrics.count_call, f"http://{metrics.address}/metrics"
 
+        threads = flags.max_streams + MAX_SHORT_CALLS
         if flags.http:
-            page = _live_page(flags.http, flags.http_host or [], Reader(host), access, tls)
+            routes = []
+            if flags.http_api:
+                with needs_extra("dashboard"):
+                    from dynopt_server.http_api import Backend, route
+                pool = stack.enter_context(ThreadPoolExecutor(threads, "dynopt-http"))
+                routes.append(route(Backend(service, access, count, pool)))
+            page = LivePage(
+                host,
+                flags.http,
+                admits=access.admits,
+                tls=tls.context() if tls else None,
+                names=flags.http_host or [],
+                routes=routes,
+            )
             facts["http"] = stack.enter_context(closing(page)).url
 
-        threads = flags.max_streams + MAX_SHORT_CALLS
         server = grpc.server(
             stack.enter_context(ThreadPoolExecutor(threads, "dynopt-call")),
             [service_handler(service, count)],
@@ -86,16 +98,6 @@ def serving(flags: Flags, access: Access, tls: Tls | None) -> Iterator[dict[str,
         stack.callback(host.stop_waiting)
         stack.callback(health.end)
         yield facts
-
-
-def _live_page(
-    address: Address, names: list[str], reader: Reader, access: Access, tls: Tls | None
-) -> Dashboard:
-    try:
-        context = tls.context() if tls else None
-        return Dashboard(reader, *address, admits=access.admits, tls=context, names=names)
-    except OSError as error:
-        raise UnavailableError(f"cannot listen on {address}: {error}", "--http") from error
 
 
 def _count_nothing(name: str, status: str, seconds: float) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from dynopt import EventKind
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.dashboard.reader import Reader
+from dynopt_host.page.reader import Reader
 
 SESSIONS_SHOWN = 100
 EVENTS_SHOWN = 50

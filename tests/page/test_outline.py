@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dynopt_server.dashboard.outline import HIGHEST, LOWEST, MOST_SPANS, SAMPLE, Outline
+from dynopt_host.page.outline import HIGHEST, LOWEST, MOST_SPANS, SAMPLE, Outline
 
 EVERY = (LOWEST, HIGHEST, SAMPLE)
 

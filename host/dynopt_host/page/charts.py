@@ -10,9 +10,9 @@ import numpy as np
 
 from dynopt import Measurement, Purpose, Status
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_server.dashboard import outline
-from dynopt_server.dashboard.outline import Floats, Outline
-from dynopt_server.dashboard.reader import Reader
+from dynopt_host.page import outline
+from dynopt_host.page.outline import Floats, Outline
+from dynopt_host.page.reader import Reader
 
 GROUPS = [*Purpose, "observed", Status.INFEASIBLE, Status.FAILED]
 """The series of values. The epoch and the parameters follow them in an outline."""

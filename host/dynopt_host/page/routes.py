@@ -4,7 +4,7 @@ import asyncio
 import ipaddress
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -14,9 +14,9 @@ from typing import Any
 from tornado.web import Application, Finish, RequestHandler, StaticFileHandler
 
 from dynopt import DynoptError, InvalidArgumentError, UnauthenticatedError
-from dynopt_server.dashboard import views
-from dynopt_server.dashboard.charts import Charts, Window
-from dynopt_server.dashboard.reader import Reader
+from dynopt_host.page import views
+from dynopt_host.page.charts import Charts, Window
+from dynopt_host.page.reader import Reader
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,23 @@ HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
-HTTP_STATUS = {"INVALID_ARGUMENT": 400, "UNAUTHENTICATED": 401, "NOT_FOUND": 404, "DATA_LOSS": 500}
+UNKNOWN_HOST = "unknown host name: give it to dynopt-server with --http-host"
+# By gRPC status, as the Connect protocol has them.
+HTTP_STATUS = {
+    "INVALID_ARGUMENT": 400,
+    "FAILED_PRECONDITION": 400,
+    "OUT_OF_RANGE": 400,
+    "UNAUTHENTICATED": 401,
+    "PERMISSION_DENIED": 403,
+    "NOT_FOUND": 404,
+    "ALREADY_EXISTS": 409,
+    "RESOURCE_EXHAUSTED": 429,
+    "INTERNAL": 500,
+    "DATA_LOSS": 500,
+    "UNIMPLEMENTED": 501,
+    "UNAVAILABLE": 503,
+    "DEADLINE_EXCEEDED": 504,
+}
 # Python's own table follows the system's, which on Windows may call a script plain text.
 CONTENT_TYPES = {
     ".css": "text/css",
@@ -67,10 +83,11 @@ class Site:
         return True
 
 
-def application(site: Site) -> Application:
+def application(site: Site, routes: Sequence[Any]) -> Application:
     static = {"path": Path(__file__).with_name("static"), "default_filename": "index.html"}
     return Application(
         [
+            *routes,
             (r"/api/(sessions|session|charts|events)", Api),
             (r"/(plotly\.min\.js)", File, {"path": str(files("plotly") / "package_data")}),
             (r"/(|\w+\.\w+)", File, static),
@@ -95,9 +112,9 @@ class Guarded(RequestHandler):
 
     def prepare(self) -> None:
         if not self.site.answers_to(self.request.host_name):
-            raise self.refusal(421, "unknown host name: give it to dynopt-server with --http-host")
+            raise self.refusal(421, UNKNOWN_HOST)
         if self.request.method not in ("GET", "HEAD"):
-            raise self.refusal(405, "the page is read-only")
+            raise self.refusal(405, "the page is read-only; calls need dynopt-server --http-api")
 
     def refusal(self, status: int, message: str) -> Finish:
         self.set_status(status)
@@ -135,7 +152,7 @@ class Api(Guarded):
                 raise UnauthenticatedError("the token is missing or wrong")
             view = await asyncio.get_running_loop().run_in_executor(threads, self._view, what)
         except DynoptError as error:
-            raise self.refusal(HTTP_STATUS.get(error.status, 503), str(error)) from None
+            raise self.refusal(HTTP_STATUS.get(error.status, 500), str(error)) from None
         self.write(json.dumps(view, separators=(",", ":"), allow_nan=False))
 
     def _view(self, what: str) -> dict[str, Any]:

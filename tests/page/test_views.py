@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dynopt import Purpose, Status
-from dynopt_server.dashboard import charts, views
-from dynopt_server.dashboard.charts import Charts, Window
-from tests.dynopt_server.dashboard.readers import MadeUp
+from dynopt_host.page import charts, views
+from dynopt_host.page.charts import Charts, Window
+from tests.page.readers import MadeUp
 
 
 def finished(kept, **window):
