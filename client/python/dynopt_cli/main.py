@@ -12,6 +12,7 @@ import typer
 
 from dynopt_cli import manage, steps, transfer
 from dynopt_cli.bench import bench
+from dynopt_cli.equipment.check import check
 from dynopt_cli.exits import stop_if_expected
 from dynopt_cli.reproduce import reproduce
 from dynopt_cli.run.command import run
@@ -44,6 +45,7 @@ def _dynopt(
 
 
 app.command()(run)
+app.command()(check)
 app.command()(manage.create)
 app.command()(manage.sessions)
 app.command()(steps.ask)
