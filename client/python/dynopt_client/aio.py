@@ -100,7 +100,13 @@ class AsyncRemoteSession(SessionCalls):
     fail = _awaited(SessionCalls._fail)
     observe = _awaited(SessionCalls._observe)
     observe_many = _awaited(SessionCalls._observe_many)
+    import_observations = _awaited(SessionCalls._import_observations)
     signal_change = _awaited(SessionCalls._signal_change)
+    amend = _awaited(SessionCalls._amend)
+    withdraw = _awaited(SessionCalls._withdraw)
+    pause = _awaited(SessionCalls._pause)
+    unpause = _awaited(SessionCalls._unpause)
+    status = _awaited(SessionCalls._status)
     best = _awaited(SessionCalls._best)
     events = _awaited(SessionCalls._events)
     describe = _awaited(SessionCalls._describe)
@@ -110,6 +116,11 @@ class AsyncRemoteSession(SessionCalls):
     def epoch(self) -> Coroutine[Any, Any, int]:
         """The number of changes so far: `await session.epoch`."""
         return self._transport.run(self._epoch())
+
+    @property
+    def paused(self) -> Coroutine[Any, Any, bool]:
+        """To be awaited, as `epoch` is."""
+        return self._transport.run(self._paused())
 
     async def history(self, after: int = 0) -> AsyncGenerator[Measurement, None]:
         """The measurements whose sequence number is above `after`, fetched a page at a time."""
@@ -154,7 +165,7 @@ class AsyncClient(ClientCalls):
     async def open(
         self, name: str, space: SpaceLike | None = None, **keywords: Unpack[SessionKeywords]
     ) -> AsyncRemoteSession:
-        """Create the session, or join it if it has this definition. A name alone only joins."""
+        """Create the session, or join it if it has or had this definition. A name alone joins."""
         return AsyncRemoteSession(
             self, *await self._transport.run(self._open(name, space, keywords))
         )

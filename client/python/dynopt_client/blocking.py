@@ -46,7 +46,13 @@ class RemoteSession(SessionCalls):
     fail = _blocking(SessionCalls._fail)
     observe = _blocking(SessionCalls._observe)
     observe_many = _blocking(SessionCalls._observe_many)
+    import_observations = _blocking(SessionCalls._import_observations)
     signal_change = _blocking(SessionCalls._signal_change)
+    amend = _blocking(SessionCalls._amend)
+    withdraw = _blocking(SessionCalls._withdraw)
+    pause = _blocking(SessionCalls._pause)
+    unpause = _blocking(SessionCalls._unpause)
+    status = _blocking(SessionCalls._status)
     best = _blocking(SessionCalls._best)
     events = _blocking(SessionCalls._events)
     describe = _blocking(SessionCalls._describe)
@@ -56,6 +62,10 @@ class RemoteSession(SessionCalls):
     def epoch(self) -> int:
         """The number of changes so far."""
         return self._transport.run(self._epoch())
+
+    @property
+    def paused(self) -> bool:
+        return self._transport.run(self._paused())
 
     def history(self, after: int = 0) -> Iterator[Measurement]:
         """The measurements whose sequence number is above `after`, fetched a page at a time."""
@@ -88,9 +98,10 @@ class RemoteSession(SessionCalls):
 class Client(ClientCalls):
     """A client of one server, or of several on one store. Make one with `connect`."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self._transport = Transport(settings)
+    def __init__(self, settings: Settings, transport: Transport | None = None) -> None:
+        """A `transport` that is given carries all its calls, in place of gRPC's channels."""
+        super().__init__(settings, transport)
+        self._transport = transport or Transport(settings)
 
     sessions = _blocking(ClientCalls._sessions)
     delete = _blocking(ClientCalls._delete)
@@ -99,7 +110,7 @@ class Client(ClientCalls):
     def open(
         self, name: str, space: SpaceLike | None = None, **keywords: Unpack[SessionKeywords]
     ) -> RemoteSession:
-        """Create the session, or join it if it has this definition. A name alone only joins."""
+        """Create the session, or join it if it has or had this definition. A name alone joins."""
         return RemoteSession(self, *self._transport.run(self._open(name, space, keywords)))
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """gRPC channels, blocking or not: their options, and which process owns them."""
 
 import ipaddress
+import math
 import os
 import re
 import socket
@@ -8,6 +9,7 @@ import threading
 from typing import Any
 
 import grpc
+from google.protobuf.message import Message
 from grpc_health.v1 import health_pb2_grpc
 
 from dynopt.v1 import dynopt_pb2_grpc
@@ -75,7 +77,9 @@ class Channels:
 
     def start(self, rpc: Rpc) -> Any:
         stubs = self._own().get(rpc.address) or self._open(rpc.address)
-        return stubs[rpc.method](rpc.request, timeout=rpc.timeout, metadata=self._metadata)
+        request = rpc.request if isinstance(rpc.request, Message) else iter(rpc.request)
+        timeout = None if rpc.timeout == math.inf else rpc.timeout
+        return stubs[rpc.method](request, timeout=timeout, metadata=self._metadata)
 
     def take_all(self) -> list[Any]:
         """The open channels, to be closed. A later call opens a new one."""

@@ -20,6 +20,7 @@ from dynopt import (
 from dynopt.definition import DEFAULT_LEASE
 from dynopt.errors import unknown_name
 from dynopt.limits import MAX_NAME_LENGTH
+from dynopt.ranges import RangesLike, checked_conditions, checked_constraints
 from dynopt.space import Space, SpaceLike
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt.wire import SessionInfo
@@ -27,6 +28,7 @@ from dynopt_client.failover import Failover
 from dynopt_client.leases import Leases
 from dynopt_client.operations import Operation
 from dynopt_client.settings import Settings
+from dynopt_client.transport import Transport
 
 
 class SessionKeywords(TypedDict, total=False):
@@ -39,6 +41,8 @@ class SessionKeywords(TypedDict, total=False):
     start: Mapping[str, float] | None
     detector: str
     lease: float
+    constraints: RangesLike | None
+    conditions: RangesLike | None
     history_limit: int | None
     """The most measurements that the server keeps; all of them by default."""
 
@@ -55,9 +59,9 @@ class OptimizerInfo:
 
 
 class ClientCalls:
-    def __init__(self, settings: Settings) -> None:
-        self._failover = self._route = Failover(settings)
-        self._leases = Leases(self._failover)
+    def __init__(self, settings: Settings, lease_transport: Transport | None = None) -> None:
+        self._failover = Failover(settings)
+        self._leases = Leases(self._failover, lease_transport or Transport(settings))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.address}>"
@@ -145,15 +149,19 @@ def _definition(space: SpaceLike, **given: Unpack[SessionKeywords]) -> Definitio
         checked.parameters,
         checks.choice(Goal, given["goal"], "goal"),
         optimizer,
-        _plain_options(given.get("options")),
+        plain_options(given.get("options")),
         None if seed is None else checks.whole(seed, "seed"),
-        None if start is None else checked.checked_start(start),
+        None if start is None else checked.checked_setpoint(start, "start"),
         checks.choice(Detection, given.get("detector", "adaptive"), "detector"),
         checks.positive(given.get("lease", DEFAULT_LEASE), "lease"),
+        checked_constraints(given.get("constraints")),
+        checked_conditions(given.get("conditions")),
     )
 
 
-def _plain_options(options: object) -> Any:
+def plain_options(options: object) -> Any:
+    """As JSON gives them back, so that NumPy's numbers and arrays can be sent."""
+
     def plain(value: object) -> object:
         if isinstance(value, np.generic | np.ndarray):
             return value.tolist()

@@ -13,7 +13,7 @@ from grpc_health.v1 import health_pb2
 
 from dynopt import BusyError, DynoptError, LimitError, UnavailableError, wire
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_client.operations import Operation, Rpc, Sleep
+from dynopt_client.operations import Operation, Request, Rpc, Sleep
 from dynopt_client.settings import Settings
 
 log = logging.getLogger("dynopt_client")
@@ -36,15 +36,17 @@ class Failover:
         closings = self.closings
         return lambda: self.closings != closings
 
-    def call(self, method: str, request: Message) -> Operation[Any]:
-        """Send a request until it is answered, or its time is up."""
+    def call(
+        self, method: str, request: Request, timeout: float = _ATTEMPT_SECONDS
+    ) -> Operation[Any]:
+        """Send a request until it is answered, or its time is up. `timeout` is for one attempt."""
         began = time.monotonic()
         if not self.answered:
             yield from self._first_contact(began)
         retry_for = self.settings.retry_timeout
-        return (yield from self._retry(method, request, _ATTEMPT_SECONDS, retry_for, began))
+        return (yield from self._retry(method, request, timeout, retry_for, began))
 
-    def try_once(self, method: str, request: Message, timeout: float) -> Operation[Any]:
+    def try_once(self, method: str, request: Request, timeout: float) -> Operation[Any]:
         """Send a request to each server in turn, until one answers."""
         return self._retry(method, request, timeout, 0, time.monotonic())
 
@@ -56,7 +58,7 @@ class Failover:
         self.answered = True
 
     def _retry(
-        self, method: str, request: Message, timeout: float, retry_for: float, began: float
+        self, method: str, request: Request, timeout: float, retry_for: float, began: float
     ) -> Operation[Any]:
         """`timeout` is for one attempt. `retry_for` and the call timeout count from `began`."""
         servers, call_timeout = len(self.settings.addresses), self.settings.call_timeout
@@ -87,7 +89,7 @@ class Failover:
             backoff = min(1.5 * backoff, 0.5)
         raise error
 
-    def failed(self, address: str, failure: Any, request: Message) -> UnavailableError:
+    def failed(self, address: str, failure: Any, request: Request) -> UnavailableError:
         """Turn to the next server if trying again may help, and otherwise raise the refusal."""
         error = _as_error(address, failure, request, self.answered)
         if not isinstance(error, UnavailableError):
@@ -98,13 +100,13 @@ class Failover:
         return error
 
 
-def _as_error(address: str, failure: Any, request: Message, answered: bool) -> DynoptError:
+def _as_error(address: str, failure: Any, request: Request, answered: bool) -> DynoptError:
     code, details = failure.code(), failure.details() or ""
     trailers = {key: value for key, value in failure.trailing_metadata() or ()}  # noqa: C416
     if error := wire.read_error(code.name, details, trailers):
         return error
     if code is _Code.RESOURCE_EXHAUSTED:
-        if request.ByteSize() > wire.MAX_REQUEST_BYTES:
+        if isinstance(request, Message) and request.ByteSize() > wire.MAX_REQUEST_BYTES:
             return LimitError(f"must be at most {wire.MAX_REQUEST_BYTES:,} bytes", "request")
         return BusyError(f"the server at {address} is busy: {details}")
     if code in (_Code.UNIMPLEMENTED, _Code.UNAUTHENTICATED, _Code.PERMISSION_DENIED):

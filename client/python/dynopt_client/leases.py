@@ -34,8 +34,8 @@ class _Held:
 class Leases:
     """It has a thread and a channel of its own, so no measurement and no event loop delays it."""
 
-    def __init__(self, failover: Failover) -> None:
-        self._failover, self._transport = failover, Transport(failover.settings)
+    def __init__(self, failover: Failover, transport: Transport) -> None:
+        self._failover, self._transport = failover, transport
         self._reset()
         _all.add(self)
 

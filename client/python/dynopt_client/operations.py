@@ -4,12 +4,15 @@ It is a generator. It yields each `Rpc` or `Sleep` that it needs done, and a tra
 response or throws it the `grpc.RpcError`.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import Any, NamedTuple, TypeVar
+
+from google.protobuf.message import Message
 
 from dynopt import wire
 
 T = TypeVar("T")
+Request = Message | Iterable[Message]
 
 STREAMS = {method.name for method in wire.SERVICE.methods if method.server_streaming}
 
@@ -20,7 +23,7 @@ class Rpc(NamedTuple):
     address: str
     method: str
     request: Any
-    timeout: float | None
+    timeout: float
 
 
 class Sleep(NamedTuple):

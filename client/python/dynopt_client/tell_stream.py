@@ -3,6 +3,7 @@
 The stream is only a shortcut. If it refuses a tell or ends, the tell goes again as a plain call.
 """
 
+import math
 import os
 import queue
 import threading
@@ -49,7 +50,7 @@ class TellStream:
                     return None
                 self._requests = queue.SimpleQueue()
                 requests = self._feed(self._requests)
-                self._call = self._channels.start(Rpc(rpc.address, "Exchange", requests, None))
+                self._call = self._channels.start(Rpc(rpc.address, "Exchange", requests, math.inf))
                 _open.add(self)
             return self._exchange(rpc.request)
         finally:
