@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,6 +11,8 @@ from typing import Any
 
 from dynopt import checks
 from dynopt.errors import InvalidArgumentError
+
+_LARGEST_LOG = math.log(sys.float_info.max)
 
 Params = dict[str, float | int]
 """A value for each parameter. Naming `int` keeps integers whole when they are loaded."""
@@ -65,11 +68,21 @@ class Parameter:
         return self.snap(math.exp(math.log(self.low) + share * self._log_width))
 
     def to_unit(self, value: float) -> float:
+        return self.share_at(value if self.low < value < self.high else self.clip(value))
+
+    def value_at(self, share: float) -> float:
+        """`from_unit` with no regard for bounds or grid."""
+        if self.log:
+            return math.exp(min(_LARGEST_LOG, math.log(self.low) + share * self._log_width))
+        return self.low + share * (self.high - self.low)
+
+    def share_at(self, value: float) -> float:
+        """`to_unit` with no regard for bounds."""
         if self.pinned:
             return 0.5
-        value = self.clip(value)
         if self.log:
-            return (math.log(value) - math.log(self.low)) / self._log_width
+            logarithm = math.log(value) if value > 0 else -_LARGEST_LOG
+            return (logarithm - math.log(self.low)) / self._log_width
         return (value - self.low) / (self.high - self.low)
 
     def share(self, length: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from dynopt import checks
@@ -123,25 +124,37 @@ class Outcome:
 ResultsLike = Iterable[Result | tuple[int, float]] | Mapping[int, float]
 ObservationsLike = Iterable[Observation | tuple[Mapping[str, float], float]]
 RecordT = TypeVar("RecordT", Result, Observation)
+_RESULT_FIELDS = attrgetter(*Result.__dataclass_fields__)
 
 
 def checked_results(given: ResultsLike) -> list[Result]:
     """Results with plain, valid fields, from results, (id, value) pairs or a dict of such pairs."""
     pairs = given.items() if type(given) is not list and isinstance(given, Mapping) else given
-    return [
-        Result(
-            checks.whole(result.id, "id"),
-            checks.number(result.value, "value"),
-            None if result.applied is None else checks.numbers(result.applied, "applied"),
-            checks.flag(result.feasible, "feasible"),
-            None if result.at is None else checks.finite(result.at, "at"),
-            checks.text(result.reason, "reason", MAX_REASON_LENGTH),
-            None if result.outputs is None else _outputs(result.outputs),
-            None if result.conditions is None else checks.numbers(result.conditions, "conditions"),
-            None if result.uncertainty is None else _uncertainty(result.uncertainty),
-        )
-        for result in _records(Result, pairs, "results")
-    ]
+    return [checked_result(*_RESULT_FIELDS(each)) for each in _records(Result, pairs, "results")]
+
+
+def checked_result(
+    id: object,
+    value: object,
+    applied: object,
+    feasible: object,
+    at: object,
+    reason: object,
+    outputs: object,
+    conditions: object,
+    uncertainty: object,
+) -> Result:
+    return Result(
+        checks.whole(id, "id"),
+        checks.number(value, "value"),
+        None if applied is None else checks.numbers(applied, "applied"),
+        checks.flag(feasible, "feasible"),
+        None if at is None else checks.finite(at, "at"),
+        checks.text(reason, "reason", MAX_REASON_LENGTH),
+        None if outputs is None else _outputs(outputs),
+        None if conditions is None else checks.numbers(conditions, "conditions"),
+        None if uncertainty is None else _uncertainty(uncertainty),
+    )
 
 
 def checked_observations(given: ObservationsLike) -> list[Observation]:

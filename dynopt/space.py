@@ -1,11 +1,12 @@
 """The named parameters of a session, and the map between them and the optimizer's unit cube."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from dynopt import checks
 from dynopt.errors import InvalidArgumentError, unknown_name
 from dynopt.limits import MAX_PARAMETERS
-from dynopt.optimizers.contract import Domain, Point
+from dynopt.optimizers.contract import Domain, Point, Remap
 from dynopt.parameter import Parameter, ParameterLike, checked_parameter
 from dynopt.parameter import Params as Params
 
@@ -20,12 +21,14 @@ class Space:
         self._lows = {name: each.typed(each.low) for name, each in self.parameters.items()}
         free = {name: each for name, each in self.parameters.items() if not each.pinned}
         # An optimizer needs a coordinate even when there is nothing to choose.
-        self._free = free or dict([next(iter(self.parameters.items()))])
+        self.free = free or dict([next(iter(self.parameters.items()))])
         self.gridded = any(each.step for each in free.values())
         self.step_limited = any(each.max_step for each in free.values())
+        self.pins = {name: low for name, low in self._lows.items() if name not in free}
+        self.limited_pins = {n: pin for n, pin in self.pins.items() if self.parameters[n].max_step}
 
     def domain(self, start: Params | None) -> Domain:
-        free = self._free.values()
+        free = self.free.values()
         resolution = tuple(each.share(each.step) if each.step else 0.0 for each in free)
         max_step = tuple(each.share(each.max_step) if each.max_step else 1.0 for each in free)
         return Domain(
@@ -38,12 +41,45 @@ class Space:
     def to_params(self, point: Point) -> Params:
         """The point in the user's units: in bounds and on the grid."""
         params = self._lows.copy()
-        for (name, parameter), share in zip(self._free.items(), point, strict=True):
+        for (name, parameter), share in zip(self.free.items(), point, strict=True):
             params[name] = parameter.from_unit(share)
         return params
 
     def to_point(self, params: Params) -> Point:
-        return tuple([parameter.to_unit(params[name]) for name, parameter in self._free.items()])
+        return tuple([parameter.to_unit(params[name]) for name, parameter in self.free.items()])
+
+    def remap_from(self, old: "Space") -> Remap:
+        """How the unit cube of a space with the same names lies in this one."""
+
+        def convert(point: Point) -> Point:
+            shares = dict(zip(old.free, point, strict=True))
+            pairs = (
+                (old.parameters[name], new, shares.get(name, 0.5))
+                for name, new in self.free.items()
+            )
+            return tuple([_converted(*pair) for pair in pairs])
+
+        def pin(point: Point) -> Point:
+            pairs = zip(old.free.items(), point, strict=True)
+            pins = self.pins
+            return tuple([p.share_at(pins[name]) if name in pins else x for (name, p), x in pairs])
+
+        return Remap(convert, pin)
+
+    def distance(self, one: Params, other: Params) -> float:
+        """In shares of the ranges, without the pinned parameters."""
+        free = ((name, each) for name, each in self.free.items() if not each.pinned)
+        return math.hypot(*[(one[name] - other[name]) / (p.high - p.low) for name, p in free])
+
+    def contains(self, params: Params) -> bool:
+        return all(each.low <= params[name] <= each.high for name, each in self.parameters.items())
+
+    def allows(self, params: Params) -> bool:
+        """Whether they are in bounds and on the grid."""
+        return self.snap(params) == params
+
+    def typed(self, params: Params) -> Params:
+        return {name: each.typed(params[name]) for name, each in self.parameters.items()}
 
     def clip(self, params: Params) -> Params:
         return {name: each.typed(each.clip(params[name])) for name, each in self.parameters.items()}
@@ -79,6 +115,12 @@ class Space:
                 wanted = f"in bounds{' and on the grid' if parameter.step else ''}, like {nearest}"
                 raise checks.wrong(wanted, params[name], f"{field}.{name}")
         return snapped
+
+
+def _converted(old: Parameter, new: Parameter, share: float) -> float:
+    if (old.low, old.high, old.log) == (new.low, new.high, new.log):
+        return share
+    return new.share_at(old.low if old.pinned else old.value_at(share))
 
 
 def _checked_parameters(given: SpaceLike) -> dict[str, Parameter]:

@@ -7,11 +7,43 @@ from typing import Any
 
 import pydantic_core
 
-from dynopt.errors import FormatError
+from dynopt.definition import Definition
+from dynopt.errors import FormatError, InvalidArgumentError
 from dynopt.limits import MAX_DUMP_BYTES
+from dynopt.plain import from_plain, to_plain
+from dynopt.session.machine import Machine
+from dynopt.session.migration import from_version_1
+from dynopt.session.state import State
+from dynopt.space import Space
 
 FORMAT = "dynopt-session"
-VERSION = 1
+VERSION = 2
+
+
+def dump(machine: Machine) -> bytes:
+    return pack(
+        {
+            "definition": to_plain(machine.definition),
+            "session": to_plain(machine.state),
+            "optimizer": machine.optimizer.dump(),
+        }
+    )
+
+
+def load(data: bytes) -> Machine:
+    """The optimizer's part has no version: an optimizer reads its own earlier states."""
+    parts = unpack(data)
+    stored, plain = from_plain(Definition, parts.get("definition")), parts.get("session")
+    state = from_plain(State, from_version_1(plain) if parts["version"] == 1 else plain)
+    try:
+        definition = Definition.parse(**stored.arguments())
+        if state.origin is not None:
+            Space(definition.space).checked_params(state.origin, "origin")
+    except InvalidArgumentError as error:
+        raise FormatError(f"the dump's definition is refused: {error}", "data") from error
+    machine = Machine(definition, state)
+    machine.optimizer.restore(from_plain(dict, parts.get("optimizer")))
+    return machine
 
 
 def pack(parts: dict[str, Any]) -> bytes:
@@ -32,10 +64,10 @@ def unpack(data: bytes) -> dict[str, Any]:
         raise FormatError(f"not a dump of a session, or a damaged one: {error}", "data") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise FormatError("not a dump of a session", "data")
-    if document.get("version") != VERSION:
+    if document.get("version") not in (1, VERSION):
         raise FormatError(
             f"the dump has format version {document.get('version')!r:.20} and this release reads "
-            f"version {VERSION}; upgrade dynopt",
+            f"up to version {VERSION}; upgrade dynopt",
             "data",
         )
     return document

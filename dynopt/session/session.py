@@ -3,40 +3,44 @@
 import dataclasses
 import math
 import secrets
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 from dynopt import checks
 from dynopt.definition import DEFAULT_LEASE, Definition
-from dynopt.errors import ConflictError, FormatError, InvalidArgumentError, ResultsNeededError
-from dynopt.events import Event, EventKind
+from dynopt.errors import ResultsNeededError
+from dynopt.events import Event
 from dynopt.limits import MAX_BATCH, MAX_NAME_LENGTH
-from dynopt.plain import from_plain, to_plain
 from dynopt.ranges import RangesLike
 from dynopt.records import (
     Best,
     Candidate,
     Observation,
     ObservationsLike,
-    Outcome,
     Result,
     ResultsLike,
-    checked_observations,
+    checked_result,
     checked_results,
 )
-from dynopt.session import dumps
-from dynopt.session.ledger import Answer, Ticket
-from dynopt.session.machine import Machine, State, usable
+from dynopt.session import asking, dumps
+from dynopt.session.base import Clock as Clock
+from dynopt.session.base import request_key
+from dynopt.session.best import best_under
+from dynopt.session.host_calls import HostCalls
+from dynopt.session.machine import Machine
+from dynopt.session.operator_calls import OperatorCalls
+from dynopt.session.state import State
 from dynopt.space import SpaceLike
 
-Clock = Callable[[], float]
+Numbers = Mapping[str, float] | None
 
 
-class Session:
+class Session(OperatorCalls, HostCalls):
     """Ask for a point, measure it, tell the value. It does no I/O, and is for one thread at a time.
 
-    `space` maps names to `(low, high)` or to a `Parameter`. `start` is the first ask. A `lease`, in
-    seconds, runs on `clock`, and ends in `expire`; without a clock it never does.
+    `space` maps names to `(low, high)` or to a `Parameter`. `start` is the first ask. `constraints`
+    are measured outputs with their allowed ranges, and `conditions` are measured but not set. A
+    `lease`, in seconds, runs on `clock`, and ends in `expire`; without a clock it never does.
     """
 
     def __init__(
@@ -47,7 +51,7 @@ class Session:
         optimizer: str = "auto",
         options: Mapping[str, object] | None = None,
         seed: int | None = None,
-        start: Mapping[str, float] | None = None,
+        start: Numbers = None,
         detector: str = "adaptive",
         lease: float = DEFAULT_LEASE,
         clock: Clock | None = None,
@@ -68,50 +72,45 @@ class Session:
         )
         if definition.seed is None:
             definition = dataclasses.replace(definition, seed=secrets.randbits(48))
-        self._machine = Machine(definition)
+        self._machine = Machine(definition, State())
         self._clock = clock
+        if definition.start:
+            self._machine.state.actuator.stands_at(definition.start)
 
-    @property
-    def definition(self) -> Definition:
-        return self._machine.definition
-
-    @property
-    def epoch(self) -> int:
-        """The number of changes so far."""
-        return self._machine.state.story.epoch
-
-    def ask(self, *, worker: str = "", request_id: str = "") -> Candidate:
+    def ask(
+        self, *, worker: str = "", request_id: str = "", conditions: Numbers = None
+    ) -> Candidate:
         """One candidate. Raises `ResultsNeededError` if some that are out must be told first."""
-        if candidates := self.ask_many(1, worker=worker, request_id=request_id):
-            return candidates[0]
-        ids = ", ".join(str(id) for id in list(self._machine.state.ledger.out)[:10])
+        if asked := self.ask_many(1, worker=worker, request_id=request_id, conditions=conditions):
+            return asked[0]
+        ids = ", ".join(str(id) for id in list(self._machine.state.leases.out)[:10])
         raise ResultsNeededError(
             f"results are needed first: tell, fail or release the pending candidates ({ids})"
         )
 
-    def ask_many(self, n: int, *, worker: str = "", request_id: str = "") -> list[Candidate]:
-        """Up to `n` candidates; none if results are needed first.
+    def ask_many(
+        self, n: int, *, worker: str = "", request_id: str = "", conditions: Numbers = None
+    ) -> list[Candidate]:
+        """Up to `n` candidates for the `conditions` of now; none if results are needed first.
 
         A named `worker` first gets those that it still holds. An ask that repeats a `request_id`
         gets the same candidates.
         """
+        machine = self._machine
         count = checks.whole(n, "n", MAX_BATCH)
         worker = checks.text(worker, "worker", MAX_NAME_LENGTH)
-        request, ledger = _request("ask", request_id), self._machine.state.ledger
-        if request in ledger.requests:
-            return [ledger.find(id).candidate() for id in ledger.requests[request]]
-        deadline = self._now() + self.definition.lease
-        held = [t for t in ledger.out.values() if t.worker == worker][:count] if worker else []
-        for ticket in held:
-            ticket.deadline = deadline
-        tickets = held + self._machine.issue(count - len(held), worker, deadline)
-        if request and tickets:
-            ledger.remember(request, tuple(ticket.id for ticket in tickets))
-        return [ticket.candidate() for ticket in tickets]
+        request, leases = request_key("ask", request_id), machine.state.leases
+        known = machine.units.checked_conditions(conditions, machine.state.conditions)
+        if request in leases.requests:
+            return [leases.find(id).candidate() for id in leases.requests[request]]
+        asked = asking.ask(machine, count, worker, self._deadline(), known)
+        if request and asked:
+            leases.remember(request, tuple(lease.id for lease in asked))
+        return [lease.candidate() for lease in asked]
 
     def pending(self) -> list[Candidate]:
         """The candidates that are out, and whose values are still wanted."""
-        return [ticket.candidate() for ticket in self._machine.state.ledger.out.values()]
+        return [lease.candidate() for lease in self._machine.state.leases.out.values()]
 
     def release(self, id: int) -> None:
         """Give a candidate back untried. Its point goes to the next ask."""
@@ -119,8 +118,8 @@ class Session:
 
     def release_many(self, ids: Iterable[int]) -> None:
         """Give candidates back untried. Those that are no longer out are passed over."""
-        for ticket in self._still_out(ids):
-            self._machine.state.ledger.take_back(ticket)
+        for lease in self._still_out(ids):
+            self._machine.state.leases.take_back(lease)
         self._trim()
 
     def tell(
@@ -128,43 +127,57 @@ class Session:
         id: int,
         value: float,
         *,
-        applied: Mapping[str, float] | None = None,
+        applied: Numbers = None,
         feasible: bool = True,
         at: float | None = None,
+        outputs: Numbers = None,
+        conditions: Numbers = None,
+        uncertainty: float | None = None,
     ) -> list[Event]:
         """Report a value. `applied` is the readback, and `at` the plant's own time in seconds.
 
-        Telling the same again gives the same events, and counts once.
+        `outputs` must have every constrained one. `conditions` are those of the ask unless given.
+        `uncertainty` is the value's standard error. Telling the same again gives the same events,
+        and counts once.
         """
-        return self.tell_many([Result(id, value, applied, feasible, at)])
+        return self._tell(
+            [checked_result(id, value, applied, feasible, at, "", outputs, conditions, uncertainty)]
+        )
 
     def tell_many(self, results: ResultsLike) -> list[Event]:
         """Report several: `Result`s, (id, value) pairs or a dict. All are taken, or none."""
-        return self.apply_results(results).events
+        return self._tell(checked_results(results))
 
     def tell_and_ask(
         self,
         id: int,
         value: float,
         *,
-        applied: Mapping[str, float] | None = None,
+        applied: Numbers = None,
         feasible: bool = True,
         at: float | None = None,
         worker: str = "",
+        outputs: Numbers = None,
+        conditions: Numbers = None,
+        uncertainty: float | None = None,
+        next_conditions: Numbers = None,
     ) -> tuple[list[Event], Candidate | None]:
         """`tell`, then the next candidate; None only if other results are needed first."""
-        result = Result(id, value, applied, feasible, at)
-        events, candidates = self.tell_and_ask_many([result], 1, worker=worker)
-        return events, candidates[0] if candidates else None
+        result = Result(id, value, applied, feasible, at, "", outputs, conditions, uncertainty)
+        events, asked = self.tell_and_ask_many(
+            [result], 1, worker=worker, conditions=next_conditions
+        )
+        return events, asked[0] if asked else None
 
     def tell_and_ask_many(
-        self, results: ResultsLike, n: int, *, worker: str = ""
+        self, results: ResultsLike, n: int, *, worker: str = "", conditions: Numbers = None
     ) -> tuple[list[Event], list[Candidate]]:
         """`tell_many`, then `ask_many`."""
         # Checked first, so that a refused ask leaves the results untold.
         checks.whole(n, "n", MAX_BATCH)
         checks.text(worker, "worker", MAX_NAME_LENGTH)
-        return self.tell_many(results), self.ask_many(n, worker=worker)
+        self.check_conditions(conditions)
+        return self.tell_many(results), self.ask_many(n, worker=worker, conditions=conditions)
 
     def fail(self, id: int, reason: str = "") -> list[Event]:
         """Report that no value could be had. The candidate is not handed out again."""
@@ -178,12 +191,17 @@ class Session:
         feasible: bool = True,
         at: float | None = None,
         historical: bool = False,
+        outputs: Numbers = None,
+        conditions: Numbers = None,
+        uncertainty: float | None = None,
     ) -> list[Event]:
         """Report a point that was not asked for: an operator's move or, if `historical`, old data.
 
         One outside the bounds is accepted, but not learnt from.
         """
-        return self.observe_many([Observation(params, value, feasible, at, historical)])
+        return self.observe_many(
+            [Observation(params, value, feasible, at, historical, outputs, conditions, uncertainty)]
+        )
 
     def observe_many(self, observations: ObservationsLike, *, request_id: str = "") -> list[Event]:
         """Report several: `Observation`s or (params, value) pairs. All are taken, or none."""
@@ -191,170 +209,29 @@ class Session:
 
     def signal_change(self, *, request_id: str = "") -> list[Event]:
         """Say that the system has changed. Values of the candidates out are no longer wanted."""
-        return self._once(_request("change", request_id), self._machine.signal_change)
+        return self._once(request_key("change", request_id), self._machine.signal_change)
 
-    def best(self) -> Best | None:
-        """The recommendation; None before the first value."""
-        return self._machine.state.story.best()
+    def best(self, conditions: Numbers = None) -> Best | None:
+        """The recommendation for these conditions, or for the last known.
+
+        None before the first feasible value, and while no point seems feasible.
+        """
+        machine = self._machine
+        known = machine.units.checked_conditions(conditions, machine.state.conditions)
+        return best_under(machine, known)
 
     def events(self, after: int = 0) -> list[Event]:
         """The recent events whose sequence number is above `after`."""
-        return self._machine.state.story.since(checks.whole(after, "after"))
+        return self._machine.state.log.since(checks.whole(after, "after"))
 
     def dump(self) -> bytes:
         """The whole session, for `load`."""
-        machine = self._machine
-        return dumps.pack(
-            {
-                "definition": to_plain(machine.definition),
-                "session": to_plain(machine.state),
-                "optimizer": machine.optimizer.dump(),
-            }
-        )
+        return dumps.dump(self._machine)
 
     @classmethod
     def load(cls, data: bytes, *, clock: Clock | None = None) -> Self:
         """Go on exactly where a dumped session was."""
-        parts = dumps.unpack(data)
-        definition = from_plain(Definition, parts.get("definition"))
-        try:
-            session = cls(**definition.arguments(), clock=clock)
-        except InvalidArgumentError as error:
-            raise FormatError(f"the dump's definition is refused: {error}", "data") from error
-        session._machine.state = from_plain(State, parts.get("session"))
-        session._machine.optimizer.restore(from_plain(dict, parts.get("optimizer")))
+        machine = dumps.load(data)
+        session = cls(**machine.definition.arguments(), clock=clock)
+        session._machine = machine
         return session
-
-    # The calls below are for a host: a program that keeps the history and minds the leases.
-
-    def apply_results(self, results: ResultsLike) -> Outcome:
-        """`tell_many`, with the lines that it adds to the history."""
-        answered = self._answered(checked_results(results))
-        outcome = Outcome([], [])
-        for ticket, answer, result in answered:
-            if ticket.answer is None:
-                outcome.measurements.append(self._machine.tell(ticket, answer, result))
-            outcome.events.extend(ticket.events)
-        self._trim(len(answered))
-        return outcome
-
-    def apply_observations(
-        self, observations: ObservationsLike, *, request_id: str = ""
-    ) -> Outcome:
-        """`observe_many`, with the lines that it adds to the history."""
-        machine, lines = self._machine, []
-        checked = [
-            (machine.space.checked_params(seen.params, "params"), seen)
-            for seen in checked_observations(observations)
-        ]
-
-        def observe_all() -> None:
-            lines.extend([machine.observe(params, seen) for params, seen in checked])
-
-        return Outcome(self._once(_request("observe", request_id), observe_all), lines)
-
-    def renew(self, ids: Iterable[int]) -> list[int]:
-        """Begin these candidates' leases again; return the ids of those that are still out."""
-        tickets, deadline = self._still_out(ids), self._now() + self.definition.lease
-        for ticket in tickets:
-            ticket.deadline = deadline
-        return [ticket.id for ticket in tickets]
-
-    def deadlines(self) -> dict[int, float]:
-        """When each pending candidate's lease ends, by the clock."""
-        return {id: ticket.deadline for id, ticket in self._machine.state.ledger.out.items()}
-
-    def expire(self, ids: Iterable[int] | None = None) -> list[Event]:
-        """End these leases, or by default those that are overdue. Their points go out again."""
-        if ids is None:
-            now = self._now()
-            ids = [id for id, deadline in self.deadlines().items() if deadline <= now]
-        tickets = self._still_out(ids)
-
-        def expire_all() -> None:
-            for ticket in tickets:
-                # Giving up a point can reveal a change, which ends the other leases.
-                if ticket.id in self._machine.state.ledger.out:
-                    self._machine.expire(ticket)
-
-        return self._once("", expire_all)
-
-    def resume(
-        self,
-        detail: str,
-        *,
-        last_id: int,
-        last_event: int,
-        last_measurement: int,
-        epoch: int,
-        lost: Iterable[Candidate] = (),
-        position: Mapping[str, float] | None = None,
-    ) -> list[Event]:
-        """Go on behind a history that could not be replayed, and say so with a `resumed` event.
-
-        `lost` are the candidates that it shows as asked and never told: their values will be kept
-        as late. `position` is its latest setpoint, from which step limits count.
-        """
-        machine = self._machine
-        ledger, story = machine.state.ledger, machine.state.story
-        if position is not None:
-            place = machine.space.checked_params(position, "position")
-            machine.state.actuator.stands_at(machine.space.clip(place))
-        ledger.catch_up(last_id, lost)
-        if epoch > story.epoch:
-            machine.enter_epoch(epoch)
-        story.last_measurement = max(story.last_measurement, last_measurement)
-        if last_event > story.last_event:
-            story.last_event, story.recent = last_event, []
-        return self._once("", lambda: story.add(EventKind.RESUMED, detail=detail))
-
-    def _answered(self, results: list[Result]) -> list[tuple[Ticket, Answer, Result]]:
-        """Each result with its ticket, once, if no two answers for one id differ."""
-        machine = self._machine
-        answered: dict[int, tuple[Ticket, Answer, Result]] = {}
-        for result in results:
-            ticket, applied = machine.state.ledger.find(result.id), None
-            if result.applied:
-                applied = machine.space.checked_params(result.applied, "applied", ticket.params)
-            answer = (usable(result.value), result.feasible, applied)
-            first = ticket.answer or answered.get(ticket.id, (ticket, answer))[1]
-            if first != answer:
-                pairs = zip(("value", "feasible", "applied"), first, answer, strict=True)
-                field = next(name for name, before, now in pairs if before != now)
-                told = "as failed" if first[0] is None else f"with the value {first[0]}"
-                raise ConflictError(f"candidate {ticket.id} was already told, {told}", field)
-            answered.setdefault(ticket.id, (ticket, answer, result))
-        return list(answered.values())
-
-    def _still_out(self, ids: Iterable[int]) -> list[Ticket]:
-        ledger = self._machine.state.ledger
-        checked = dict.fromkeys(checks.whole(id, "id") for id in checks.batch(ids, "ids"))
-        for id in checked:
-            ledger.check_issued(id)
-        return [ledger.out[id] for id in checked if id in ledger.out]
-
-    def _once(self, request: str, act: Callable[[], None]) -> list[Event]:
-        """The events of an action, which is not done again if its request is known."""
-        ledger, story = self._machine.state.ledger, self._machine.state.story
-        if request in ledger.requests:
-            before, last = ledger.requests[request]
-            return [event for event in story.since(before) if event.sequence <= last]
-        before = story.last_event
-        act()
-        if request:
-            ledger.remember(request, (before, story.last_event))
-        events = story.since(before)
-        self._trim()
-        return events
-
-    def _trim(self, batch: int = 0) -> None:
-        self._machine.state.ledger.trim(batch)
-        self._machine.state.story.trim()
-
-    def _now(self) -> float:
-        return self._clock() if self._clock else 0.0
-
-
-def _request(call: str, request_id: str) -> str:
-    checked = checks.text(request_id, "request_id", MAX_NAME_LENGTH)
-    return checked and f"{call}:{checked}"
