@@ -1,4 +1,4 @@
-"""What no call asks for: ending leases, hearing other servers, putting away, probing the store."""
+"""What no call asks for: ending leases, hearing other servers, checkpoints, probing the store."""
 
 import logging
 import math
@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 _TICK = 0.05
 _PROBE_SECONDS = 0.5
+_CHECKPOINT_SECONDS = 10.0
+"""A plant that is slower than this gets a checkpoint after each step, and waits for none."""
 _FORGET_SECONDS = 60.0
 """Far longer than any call takes from finding a session to using it."""
 
@@ -35,6 +37,7 @@ class Caretaker:
             self._end_leases: _TICK,
             self._store.probe: _PROBE_SECONDS,
             self._report_health: 2 * _TICK,
+            self._save: 0.5,
             self._tidy: 1.0,
         }
         if self._store.shared:
@@ -101,6 +104,11 @@ class Caretaker:
             else:
                 log.info("the store works again")
             self._on_health(self._healthy)
+
+    def _save(self) -> None:
+        for hosted in self._host.known():
+            if not self._stopped.is_set():
+                hosted.save_if_older(_CHECKPOINT_SECONDS)
 
     def _tidy(self) -> None:
         for hosted in self._host.known():

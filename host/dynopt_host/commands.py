@@ -32,18 +32,22 @@ class Command(NamedTuple):
 
 
 def _tell(session: Session, request: pb.TellRequest) -> Effect:
-    """`next` must have been checked, since by then the results are taken."""
-    effect = Effect()
+    """`next` must have been checked as far as it can be without the session."""
+    effect, ask = Effect(), request.next
+    if conditions := dict(ask.conditions) if ask.conditions else None:
+        # A refused ask must leave the results untold.
+        session.check_conditions(conditions)
     if request.results:
         outcome = session.apply_results([wire.read_result(each) for each in request.results])
         effect.events, effect.measurements = outcome.events, outcome.measurements
     if request.HasField("next"):
-        ask = request.next
         try:
-            asked = session.ask_many(ask.count, worker=ask.worker, request_id=ask.request_id)
+            asked = session.ask_many(
+                ask.count, worker=ask.worker, request_id=ask.request_id, conditions=conditions
+            )
         except ForgottenCandidateError:
             # What this request got the first time was told or given up long ago.
-            asked = session.ask_many(ask.count, worker=ask.worker)
+            asked = session.ask_many(ask.count, worker=ask.worker, conditions=conditions)
         effect.candidates = asked
     return effect
 
@@ -72,11 +76,36 @@ def _expire(session: Session, request: pb.ReleaseLeasesRequest) -> Effect:
     return Effect(session.expire(list(request.ids)))
 
 
+def _amend(session: Session, request: pb.AmendRequest) -> Effect:
+    return Effect(session.amend(**wire.amend_arguments(request)))
+
+
+def _withdraw(session: Session, request: pb.WithdrawRequest) -> Effect:
+    return Effect(session.withdraw(**wire.withdraw_arguments(request)))
+
+
+def _pause(session: Session, request: pb.PauseRequest) -> Effect:
+    return Effect(session.pause(**wire.pause_arguments(request)))
+
+
+def _unpause(session: Session, request: pb.UnpauseRequest) -> Effect:
+    return Effect(session.unpause(request_id=request.request_id))
+
+
 TELL = Command("tell", pb.TellRequest, _tell)
 OBSERVE = Command("observe", pb.ObserveRequest, _observe)
 SIGNAL_CHANGE = Command("signal_change", pb.SignalChangeRequest, _signal_change)
 RENEW = Command("renew", pb.RenewLeasesRequest, _renew)
 RELEASE = Command("release", pb.ReleaseLeasesRequest, _release)
 EXPIRE = Command("expire", pb.ReleaseLeasesRequest, _expire)
+AMEND = Command("amend", pb.AmendRequest, _amend)
+WITHDRAW = Command("withdraw", pb.WithdrawRequest, _withdraw)
+PAUSE = Command("pause", pb.PauseRequest, _pause)
+UNPAUSE = Command("unpause", pb.UnpauseRequest, _unpause)
 
-COMMANDS = {each.name: each for each in (TELL, OBSERVE, SIGNAL_CHANGE, RENEW, RELEASE, EXPIRE)}
+_STEERING = (AMEND, WITHDRAW, PAUSE, UNPAUSE)
+COMMANDS = {
+    each.name: each for each in (TELL, OBSERVE, SIGNAL_CHANGE, RENEW, RELEASE, EXPIRE, *_STEERING)
+}
+IMPORT = "import"
+"""The name of an import's steps. They are no commands: a checkpoint comes with the last."""

@@ -9,13 +9,14 @@ import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+from operator import attrgetter
 
 from dynopt import ConflictError, Definition, Session, UnknownSessionError, checks, wire
 from dynopt.limits import MAX_NAME_LENGTH
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.hosted import HostedSession
 from dynopt_host.journal import Journal
-from dynopt_host.limits import DEFAULT_MAX_LOADED
+from dynopt_host.limits import DEFAULT_MAX_LOADED, DEFAULT_MAX_MEGABYTES
 from dynopt_host.store import Store
 from dynopt_host.store.rows import SessionRow
 
@@ -23,10 +24,15 @@ log = logging.getLogger(__name__)
 
 
 class Host:
-    def __init__(self, store: Store, max_loaded: int = DEFAULT_MAX_LOADED) -> None:
+    def __init__(
+        self,
+        store: Store,
+        max_loaded: int = DEFAULT_MAX_LOADED,
+        max_megabytes: float = DEFAULT_MAX_MEGABYTES,
+    ) -> None:
         self.store = store
         self.stopping = False
-        self._max_loaded = max_loaded
+        self._max_loaded, self._max_bytes = max_loaded, max_megabytes * 1e6
         self._lock = threading.Lock()
         self._hosted: dict[str, HostedSession] = {}
 
@@ -105,10 +111,14 @@ class Host:
                 del self._hosted[hosted.journal.row.name]
 
     def _make_room(self) -> None:
-        loaded = [hosted for hosted in self.known() if hosted.loaded]
-        if (excess := len(loaded) - self._max_loaded) > 0:
-            idle = sorted((each for each in loaded if not each.busy), key=lambda each: each.used_at)
-            for hosted in idle[:excess]:
+        """Put away those unused longest. The latest stays, even if it alone is too large."""
+        loaded = sorted((each for each in self.known() if each.loaded), key=attrgetter("used_at"))
+        count, size = len(loaded), sum(hosted.size for hosted in loaded)
+        for hosted in loaded[:-1]:
+            if count <= self._max_loaded and size <= self._max_bytes:
+                break
+            if not hosted.busy:
+                count, size = count - 1, size - hosted.size
                 hosted.put_away(only_if_cheaper=True)
 
     def stop_waiting(self) -> None:
@@ -131,10 +141,13 @@ def new_row(
 
 
 def _check_same(journal: Journal, asked: Definition, given: str, history_limit: int) -> None:
-    row, definition = journal.row, journal.definition
+    """A program that starts again may bring any definition that the session has had."""
+    row, definitions = journal.row, [definition for _, definition in journal.amendments()]
+    forms = [asked]
     if given == row.given_options:
-        asked = dataclasses.replace(asked, options=definition.options)
-    differences = definition.differences(asked)
+        forms.append(dataclasses.replace(asked, options=definitions[0].options))
+    known = any(not had.differences(form) for had in definitions for form in forms)
+    differences = {} if known else definitions[-1].differences(forms[-1])
     if history_limit not in (0, row.history_limit):
         differences["history_limit"] = f"is {row.history_limit}, not {history_limit}"
     if differences:

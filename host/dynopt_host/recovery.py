@@ -6,7 +6,6 @@ from dynopt import UnavailableError
 from dynopt_host.journal import Journal
 from dynopt_host.replica import Replica
 from dynopt_host.resumption import resumed
-from dynopt_host.store.rows import Checkpoint
 
 log = logging.getLogger(__name__)
 
@@ -16,34 +15,19 @@ _LONGEST_REPLAY = 20_000
 
 def recover(journal: Journal) -> Replica:
     """The session at the head of its journal. Call it within the session's turn."""
-    store, key = journal.store, journal.key
-    head, checkpoint = store.head(key), store.checkpoint(key)
-    replica = _restored(journal, checkpoint)
+    head, replica = journal.store.head(journal.key), _restored(journal)
     if replica is None:
-        checkpoint, replica = None, Replica(journal, None)
         if head.sequence > _LONGEST_REPLAY:
-            return resumed(replica, head, "its checkpoint could not be restored")
-    if catch_up(replica, head.sequence):
+            return resumed(journal, head, "its checkpoint could not be restored")
+        replica = Replica(journal, journal.first_definition)
+    if replica.catch_up(head.sequence):
         return replica
-    # The step that failed has left its marks, so go over the good ones again.
-    good, replica = replica.head.sequence, Replica(journal, checkpoint)
-    if not catch_up(replica, good):
-        replica = Replica(journal, checkpoint)
-    return resumed(replica, head, f"step {good + 1} of {head.sequence} could not be replayed")
+    failed = replica.head.sequence + 1
+    return resumed(journal, head, f"step {failed} of {head.sequence} could not be replayed")
 
 
-def catch_up(replica: Replica, sequence: int) -> bool:
-    """Replay up to that step; return whether all came out as stored."""
-    steps = replica.journal.store.steps(replica.journal.key, replica.head.sequence)
-    while replica.head.sequence < sequence:
-        step = next(steps, None)
-        if step is None or not replica.replay(step):
-            return False
-    return True
-
-
-def _restored(journal: Journal, checkpoint: Checkpoint | None) -> Replica | None:
-    if checkpoint is None:
+def _restored(journal: Journal) -> Replica | None:
+    if (checkpoint := journal.store.checkpoint(journal.key)) is None:
         return None
     try:
         return Replica(journal, checkpoint)

@@ -3,6 +3,7 @@
 from dynopt import ConflictError, ForgottenCandidateError, Result, Status, wire
 from dynopt.limits import MAX_VALUE
 from dynopt.records import Measurement
+from dynopt.session.answers import check_repeat
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.commands import TELL, Effect
 from dynopt_host.replica import Replica
@@ -15,31 +16,17 @@ def tell(replica: Replica, request: pb.TellRequest) -> Effect:
         told = replica.journal.told({result.id for result in request.results})
         if not told:
             raise
-    names = replica.journal.definition.space
+    names = replica.session.definition.space
     rest = pb.TellRequest()
     rest.CopyFrom(request)
     del rest.results[:]
     for result in request.results:
         if result.id in told:
             line = wire.read_measurement(told[result.id].measurement, names)
-            _check_same(wire.read_result(result), line)
+            check_repeat(wire.read_result(result), line)
         else:
             rest.results.append(result)
     effect = replica.run(TELL, rest)
     earlier = [wire.read_event(event, names) for each in told.values() for event in each.events]
     effect.events = [*earlier, *effect.events]
     return effect
-
-
-def _check_same(result: Result, line: Measurement) -> None:
-    applied = line.params | dict(result.applied) if result.applied else None
-    same = {
-        "value": line.value == (result.value if abs(result.value) < MAX_VALUE else None),
-        "applied": line.applied == applied,
-        # The history does not say whether a failure was also infeasible.
-        "feasible": line.value is None or result.feasible == (line.status is Status.OK),
-    }
-    for field, agrees in same.items():
-        if not agrees:
-            told = "as failed" if line.value is None else f"with the value {line.value}"
-            raise ConflictError(f"candidate {result.id} was already told, {told}", field)

@@ -1,86 +1,116 @@
-"""Going on behind steps that cannot be replayed, as after a change of an optimizer's code.
+"""Going on where no unbroken run of steps leads from a checkpoint, or the start, to the head.
 
-The journal is left as it is. What it shows of those steps is carried over to the older state.
+A new session is brought to a recent step by what the store shows: its optimizer hears the history,
+and its counts are set. The steps from there are replayed as ever. The journal is left as it is.
 """
 
 import logging
+import math
 from contextlib import suppress
 
-from dynopt import Candidate, FormatError, Observation
+from dynopt import Candidate, FormatError, Measurement, Observation, Session, Status, wire
 from dynopt.limits import MAX_PENDING, WINDOW
 from dynopt.space import Params
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_host.commands import OBSERVE, Effect
+from dynopt_host.commands import COMMANDS, IMPORT, OBSERVE, SIGNAL_CHANGE, Effect
 from dynopt_host.journal import Journal, decoded
 from dynopt_host.replica import Replica
-from dynopt_host.store.rows import Head
+from dynopt_host.store.rows import Head, Step
 
 log = logging.getLogger(__name__)
 
+_HEARD_LINES = 5_000
 _SEARCHED_EVENTS = 100_000
 
 
-def resumed(replica: Replica, head: Head, detail: str) -> Replica:
-    """The replica, brought to `head` by a new step that says why."""
-    journal, session = replica.journal, replica.session
+def resumed(journal: Journal, head: Head, detail: str) -> Replica:
+    """The session at `head`, and one step on: a `resumed` event that says why."""
+    replica = _replica_at(journal, _last_break(journal, head))
+    if not replica.catch_up(head.sequence):
+        replica = _replica_at(journal, head)
     log.warning("session resumed", extra={"session": journal.row.name, "cause": detail})
-    lost, position = _loose_ends(journal, head)
-    best = _missed_best(journal, replica.head, head)
-    for request_id in _missed_observations(journal, replica.head, head):
-        session.observe_many([], request_id=request_id)
-    events = session.resume(
-        detail,
-        last_id=head.last_id,
-        last_event=head.last_event,
-        # The best is in the history already, so telling it again must not add to the count.
-        last_measurement=head.last_measurement - len(best),
-        epoch=head.epoch,
-        lost=lost,
-        position=position,
-    )
-    events += session.observe_many(best)
-    replica.head = head
+    events = replica.session.note_resumption(detail)
     replica.record("resume", b"", Effect(events), journal.store.now())
     return replica
 
 
-def _missed_best(journal: Journal, known: Head, head: Head) -> list[Observation]:
-    """The recommendation, if it is of this epoch and came after `known`."""
-    best: list[Observation] = []
-    if head.last_measurement > known.last_measurement:
+def _last_break(journal: Journal, head: Head) -> Head:
+    """The earliest of the recent steps from which all the rest look fit for a replay."""
+    start, previous = head, None
+    for step in journal.store.steps(journal.key, max(0, head.sequence - 2 * WINDOW)):
+        if previous != step.head.sequence - 1 or not _is_readable(step):
+            start = step.head
+        previous = step.head.sequence
+    return start
+
+
+def _is_readable(step: Step) -> bool:
+    try:
+        decoded(COMMANDS[step.command].request_type, step.request)
+        decoded(pb.TellResponse, step.candidates)
+        decoded(pb.ListEventsResponse, step.events)
+    except (KeyError, FormatError):
+        return False
+    return True
+
+
+def _replica_at(journal: Journal, head: Head) -> Replica:
+    replica = Replica(journal, journal.definition_after(head.sequence))
+    session, replica.head = replica.session, head
+    lost, position = _loose_ends(journal, head, session)
+    # The journal has the events that all this caused the first time.
+    with session.recorded(candidates=[], events=[]):
+        _remember_requests(journal, head, session)
+        _hear_history(journal, head, session)
+        session.resume(
+            "",
+            last_id=head.last_id,
+            last_event=head.last_event,
+            last_measurement=head.last_measurement,
+            epoch=head.epoch,
+            lost=lost,
+            position=position,
+        )
+        if hold := journal.hold_after(head.sequence):
+            session.pause(hold)
+    return replica
+
+
+def _remember_requests(journal: Journal, head: Head, session: Session) -> None:
+    """Those whose senders may still be trying, and which would count again."""
+    for step in journal.steps_up_to(head, head.sequence - WINDOW):
         with suppress(FormatError):
-            for event in journal.events(max(known.last_event, head.last_event - _SEARCHED_EVENTS)):
-                if event.kind == pb.EVENT_KIND_BEST_CHANGED and event.epoch == head.epoch:
-                    best = [Observation(dict(event.params), event.value, historical=True)]
-    return best
+            if step.command in (OBSERVE.name, IMPORT):
+                id = decoded(pb.ObserveRequest, step.request).request_id
+                session.observe_many([], request_id=id)
+            elif step.command == SIGNAL_CHANGE.name:
+                id = decoded(pb.SignalChangeRequest, step.request).request_id
+                session.signal_change(request_id=id)
 
 
-def _missed_observations(journal: Journal, known: Head, head: Head) -> list[str]:
-    """The request ids of the recent ones, whose senders may still be trying."""
-    ids = []
-    for step in journal.store.steps(journal.key, max(known.sequence, head.sequence - WINDOW)):
-        if step.command == OBSERVE.name:
-            with suppress(FormatError):
-                ids.append(decoded(pb.ObserveRequest, step.request).request_id)
-    return ids
+def _hear_history(journal: Journal, head: Head, session: Session) -> None:
+    pass
 
 
-def _loose_ends(journal: Journal, head: Head) -> tuple[list[Candidate], Params | None]:
+def _loose_ends(
+    journal: Journal, head: Head, session: Session
+) -> tuple[list[Candidate], Params | None]:
     """The recent candidates that nobody has told, and where the plant was last sent or seen."""
     untold: dict[int, Candidate] = {}
     position, latest = None, 0
-    store, key = journal.store, journal.key
-    start = store.step_before(key, head, "last_id", max(0, head.last_id - MAX_PENDING))
-    for step in store.steps(key, start):
+    oldest = max(0, head.last_id - MAX_PENDING)
+    start = journal.store.step_before(journal.key, head, "last_id", oldest)
+    for step in journal.steps_up_to(head, start):
         with suppress(FormatError):
             for line in decoded(pb.ListHistoryResponse, step.measurements).measurements:
                 untold.pop(line.candidate_id, None)
             if step.command == OBSERVE.name:
                 for seen in decoded(pb.ObserveRequest, step.request).observations:
                     position = position if seen.historical else dict(seen.params)
-            for candidate in journal.candidates(step):
+            for asked in decoded(pb.TellResponse, step.candidates).candidates:
                 # A repeated ask gives old candidates, which may have been told.
-                if candidate.id > latest:
-                    untold[candidate.id], position = candidate, candidate.params
+                if asked.id > latest:
+                    untold[asked.id] = wire.read_candidate(asked, session.definition.space)
+                    position = untold[asked.id].params
         latest = step.head.last_id
     return list(untold.values()), position

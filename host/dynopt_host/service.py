@@ -3,8 +3,9 @@
 import inspect
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence, Sized
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from contextlib import AbstractContextManager, nullcontext, suppress
+from itertools import chain
 from typing import Any
 
 from dynopt import BusyError, Event, InvalidArgumentError, LimitError, checks, optimizer_names, wire
@@ -12,6 +13,7 @@ from dynopt.limits import MAX_BATCH, MAX_NAME_LENGTH
 from dynopt.optimizers.registry import optimizer_type
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host import commands, limits, repeats
+from dynopt_host.batches import BatchBudget, check_count, spooled
 from dynopt_host.commands import Command, Effect
 from dynopt_host.host import Host
 from dynopt_host.hosted import HostedSession
@@ -31,11 +33,13 @@ class Service:
 
     def __init__(self, host: Host, room: WaitingRoom) -> None:
         self.host, self._room = host, room
+        self._batches = BatchBudget()
 
     def method(self, call: str) -> Callable[[Any, Caller], Any]:
         """By its name in the proto. A stream is an iterator. It may change its request."""
-        name = re.sub("(?<!^)(?=[A-Z])", "_", call).lower()
-        return lambda request, caller: getattr(self, name)(request, caller)
+        found: Callable[[Any, Caller], Any]
+        found = getattr(self, re.sub("(?<!^)(?=[A-Z])", "_", call).lower())
+        return found
 
     def call(self, call: str, request: Any, caller: Caller | None = None) -> Any:
         """For a caller in this process, whose request stays as it is."""
@@ -76,16 +80,17 @@ class Service:
             wait_seconds=request.wait_seconds,
             worker=request.worker,
             request_id=request.request_id,
+            conditions=request.conditions,
         )
         tell = pb.TellRequest(session=request.session, session_id=request.session_id, next=ask)
         return pb.AskResponse(candidates=self.tell(tell, caller).candidates)
 
     def tell(self, request: pb.TellRequest, caller: Caller) -> pb.TellResponse:
         hosted, ask = self._take(request), request.next
-        _check_batch(hosted, request.results, "results")
         if request.HasField("next"):
             _settle(hosted, ask)
-        effect = hosted.use(lambda replica: repeats.tell(replica, request))
+        with self._room_for(hosted, request.results, "results"):
+            effect = hosted.use(lambda replica: repeats.tell(replica, request))
         if ask.count and ask.wait_seconds and not effect.candidates:
             try:
                 effect.reply = self._room.ask(hosted, ask, caller)
@@ -104,30 +109,65 @@ class Service:
                 yield pb.ExchangeResponse(tell=self.tell(request.tell, caller))
 
     def renew_leases(self, request: pb.RenewLeasesRequest, _: Caller) -> pb.RenewLeasesResponse:
-        _check_count(request.ids, "ids")
+        check_count(request.ids, "ids")
         return pb.RenewLeasesResponse(ids=_run(self._take(request), commands.RENEW, request).ids)
 
     def release_leases(
         self, request: pb.ReleaseLeasesRequest, _: Caller
     ) -> pb.ReleaseLeasesResponse:
-        _check_count(request.ids, "ids")
+        check_count(request.ids, "ids")
         _run(self._take(request), commands.RELEASE, request)
         return pb.ReleaseLeasesResponse()
 
     def observe(self, request: pb.ObserveRequest, _: Caller) -> pb.ObserveResponse:
-        hosted = self._take(request)
-        _check_batch(hosted, request.observations, "observations")
-        response = pb.ObserveResponse()
-        _add_events(response, _run(hosted, commands.OBSERVE, request).events)
+        hosted, response = self._take(request), pb.ObserveResponse()
+        with self._room_for(hosted, request.observations, "observations"):
+            _add_events(response, _run(hosted, commands.OBSERVE, request).events)
         return response
 
+    def import_observations(
+        self, requests: Iterable[pb.ImportObservationsRequest], _: Caller
+    ) -> pb.ImportObservationsResponse:
+        with self._room.place():
+            rest = iter(requests)
+            first = next(rest, pb.ImportObservationsRequest())
+            hosted = self._find(first)
+            point_bytes = hosted.journal.point_bytes
+            with (
+                spooled(chain([first], rest), first.request_id, point_bytes) as batches,
+                self._batches.room_for(min(MAX_BATCH * point_bytes, limits.MAX_BATCH_BYTES)),
+            ):
+                imported = hosted.use(lambda replica: replica.run_import(batches))
+        return pb.ImportObservationsResponse(imported=imported)
+
     def signal_change(self, request: pb.SignalChangeRequest, _: Caller) -> pb.SignalChangeResponse:
-        effect = _run(self._take(request), commands.SIGNAL_CHANGE, request)
-        return pb.SignalChangeResponse(events=map(wire.event_message, effect.events))
+        return pb.SignalChangeResponse(events=self._steer(commands.SIGNAL_CHANGE, request))
+
+    def amend(self, request: pb.AmendRequest, _: Caller) -> pb.AmendResponse:
+        effect, definition = self._take(request).use(
+            lambda replica: (replica.run(commands.AMEND, request), replica.session.definition)
+        )
+        events = map(wire.event_message, effect.events)
+        return pb.AmendResponse(events=events, definition=wire.definition_message(definition))
+
+    def withdraw(self, request: pb.WithdrawRequest, _: Caller) -> pb.WithdrawResponse:
+        return pb.WithdrawResponse(events=self._steer(commands.WITHDRAW, request))
+
+    def pause(self, request: pb.PauseRequest, _: Caller) -> pb.PauseResponse:
+        return pb.PauseResponse(events=self._steer(commands.PAUSE, request))
+
+    def unpause(self, request: pb.UnpauseRequest, _: Caller) -> pb.UnpauseResponse:
+        return pb.UnpauseResponse(events=self._steer(commands.UNPAUSE, request))
 
     def get_best(self, request: pb.GetBestRequest, _: Caller) -> pb.GetBestResponse:
-        best = self._find(request).use(lambda replica: replica.session.best())
+        conditions = dict(request.conditions) or None
+        best = self._find(request).use(lambda replica: replica.session.best(conditions))
         return pb.GetBestResponse(best=wire.best_message(best) if best else None)
+
+    def get_status(self, request: pb.GetStatusRequest, _: Caller) -> pb.GetStatusResponse:
+        now = self.host.store.now
+        status = self._find(request).use(lambda replica: replica.session.status(now=now()))
+        return pb.GetStatusResponse(status=wire.status_message(status))
 
     def list_events(self, request: pb.ListEventsRequest, _: Caller) -> pb.ListEventsResponse:
         events = self._find(request).journal.events(checks.whole(request.after, "after"))
@@ -178,6 +218,17 @@ class Service:
         request.DiscardUnknownFields()
         return hosted
 
+    def _steer(self, command: Command, request: Any) -> Iterator[pb.Event]:
+        return map(wire.event_message, _run(self._take(request), command, request).events)
+
+    def _room_for(
+        self, hosted: HostedSession, items: Sized, field: str
+    ) -> AbstractContextManager[None]:
+        if len(items) <= 1:
+            return nullcontext()
+        check_count(items, field, hosted.journal.point_bytes)
+        return self._batches.room_for(len(items) * hosted.journal.point_bytes)
+
 
 def _run(hosted: HostedSession, command: Command, request: Any) -> Effect:
     return hosted.use(lambda replica: replica.run(command, request))
@@ -191,15 +242,6 @@ def _settle(hosted: HostedSession, ask: pb.NextAsk) -> None:
     checks.text(ask.request_id, "request_id", MAX_NAME_LENGTH)
     if not 0 <= ask.wait_seconds <= limits.MAX_WAIT:
         raise checks.wrong(f"from 0 to {limits.MAX_WAIT:,.0f}", ask.wait_seconds, "wait_seconds")
-
-
-def _check_count(items: Sized, field: str, most: int = MAX_BATCH) -> None:
-    if len(items) > most:
-        raise LimitError(f"must hold at most {most:,} items", field)
-
-
-def _check_batch(hosted: HostedSession, items: Sized, field: str) -> None:
-    _check_count(items, field, min(MAX_BATCH, limits.MAX_BATCH_BYTES // hosted.journal.point_bytes))
 
 
 def _add_events(response: pb.TellResponse | pb.ObserveResponse, events: Sequence[Event]) -> None:

@@ -1,5 +1,6 @@
 """Calls that wait for a session to move: asks with no candidate yet, and watchers."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -78,7 +79,7 @@ class WaitingRoom:
                 reply = hosted.use(lambda replica: replica.run(TELL, request)).reply
                 if reply.candidates:
                     return reply
-                if (left := end - time.monotonic()) <= 0 or not bell.wait(left):
+                if not _wait(bell, end):
                     break
                 bell.clear()
         return pb.TellResponse()
@@ -96,7 +97,7 @@ class WaitingRoom:
                     yield events
                 if not more:
                     time.sleep(_WATCH_PAUSE)
-                    bell.wait()
+                    _wait(bell, math.inf)
                     bell.clear()
         raise UnavailableError("the server is stopping")
 
@@ -113,3 +114,11 @@ class WaitingRoom:
                 yield bell
             finally:
                 hosted.listeners.discard(bell)
+
+
+def _wait(bell: threading.Event, end: float) -> bool:
+    """Whether it rang in time. On Windows, Ctrl-C is noticed only between two waits."""
+    while (left := end - time.monotonic()) > 0:
+        if bell.wait(min(left, 1)):
+            return True
+    return False

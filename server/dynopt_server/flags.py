@@ -30,6 +30,7 @@ class Flags:
     insecure: bool
     max_streams: int
     max_loaded: int
+    max_memory: int
     idle_seconds: float
     log_level: str
     log_format: str
@@ -82,6 +83,7 @@ def parse_flags(arguments: Sequence[str] | None, environment: Mapping[str, str])
     switch("insecure", "serve beyond loopback although a token or TLS is missing")
     flag("max-streams", "N", "streams and waiting asks", _count, limits.DEFAULT_MAX_STREAMS)
     flag("max-loaded", "N", "sessions in memory", _count, limits.DEFAULT_MAX_LOADED)
+    flag("max-memory", "MB", "what those may take in all", _count, limits.DEFAULT_MAX_MEGABYTES)
     flag(
         "idle-seconds", "S", "put away a session unused so long", _time, limits.DEFAULT_IDLE_SECONDS
     )

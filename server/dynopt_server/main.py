@@ -9,7 +9,7 @@ import threading
 from collections.abc import Sequence
 
 from dynopt import DynoptError
-from dynopt_host.store.sqlite import back_up
+from dynopt_host.store.files import back_up
 from dynopt_server.flags import Flags, parse_flags
 from dynopt_server.health import check_health
 from dynopt_server.logs import start_logging
@@ -42,8 +42,10 @@ def _serve(flags: Flags) -> None:
     gc.freeze()
     gc.set_threshold(20_000)
     stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+    # Windows has no SIGTERM that can be caught. Its service wrappers send SIGBREAK instead.
+    for name in ("SIGTERM", "SIGINT", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: stop.set())
     with serving(flags, access, tls) as facts:
         log.info("server started", extra=facts | {"tls": bool(tls), "tokens": access.required})
         address = facts.pop("address")

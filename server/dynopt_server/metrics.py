@@ -34,6 +34,9 @@ class Metrics:
         gauge("dynopt_sessions_loaded", "Sessions in memory").set_function(
             lambda: sum(hosted.loaded for hosted in host.known())
         )
+        gauge("dynopt_sessions_bytes", "An estimate of their memory").set_function(
+            lambda: sum(hosted.size for hosted in host.known())
+        )
         gauge("dynopt_streams", "Open streams and waiting asks").set_function(lambda: room.taken)
         try:
             self._server, _ = prometheus.start_http_server(address.port, address.host, registry)

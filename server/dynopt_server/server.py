@@ -44,7 +44,7 @@ def serving(flags: Flags, access: Access, tls: Tls | None) -> Iterator[dict[str,
     with ExitStack() as stack:
         _check_free(flags.listen)
         store = stack.enter_context(closing(open_store(flags.store)))
-        host = Host(store, flags.max_loaded)
+        host = Host(store, flags.max_loaded, flags.max_memory)
         stack.callback(host.put_all_away)
         room = WaitingRoom(host, flags.max_streams)
         service = Service(host, room)

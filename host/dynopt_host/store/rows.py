@@ -1,12 +1,14 @@
 """What a store holds. Blobs are messages of `dynopt.v1`, which every later release can read."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-FORMAT_VERSION = 1
+from dynopt.errors import FormatError
 
-SCHEMA = (
+READ_VERSION = "SELECT value FROM dynopt_meta WHERE name = 'format_version'"
+
+_TO_VERSION_1 = (
     "CREATE TABLE dynopt_meta (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    f"INSERT INTO dynopt_meta VALUES ('format_version', '{FORMAT_VERSION}'), ('probe', '')",
+    "INSERT INTO dynopt_meta VALUES ('format_version', '1'), ('probe', '')",
     # A deleted session loses its name at once, and its rows a few at a time.
     """CREATE TABLE dynopt_sessions (
         key {key}, name {name} UNIQUE, id TEXT NOT NULL, definition {blob} NOT NULL,
@@ -22,6 +24,26 @@ SCHEMA = (
     """CREATE TABLE dynopt_checkpoints (
         session BIGINT PRIMARY KEY, sequence BIGINT NOT NULL, dump {blob} NOT NULL)""",
 )
+_TO_VERSION_2 = (
+    """CREATE TABLE dynopt_notes (
+        session BIGINT NOT NULL, kind TEXT NOT NULL, sequence BIGINT NOT NULL,
+        last_measurement BIGINT NOT NULL, data {blob} NOT NULL,
+        PRIMARY KEY (session, kind, sequence))""",
+    "UPDATE dynopt_meta SET value = '2' WHERE name = 'format_version'",
+)
+_UPGRADES = (_TO_VERSION_1, _TO_VERSION_2)
+FORMAT_VERSION = len(_UPGRADES)
+
+
+def upgrade(version: object, store: str) -> list[str]:
+    """The statements from that version to the present one. An empty database has version "0"."""
+    if version not in map(str, range(FORMAT_VERSION + 1)):
+        raise FormatError(
+            f"{store} has format version {version!s:.20} and this release reads versions up to "
+            f"{FORMAT_VERSION}; upgrade dynopt. Nothing was changed",
+            "--store",
+        )
+    return [statement for step in _UPGRADES[int(str(version)) :] for statement in step]
 
 
 class SessionRow(NamedTuple):
@@ -59,6 +81,20 @@ class Step(NamedTuple):
     """A `ListHistoryResponse`."""
     events: bytes
     """A `ListEventsResponse`."""
+
+
+NoteKind = Literal["definition", "hold", "withdrawn"]
+
+
+class Note(NamedTuple):
+    """What steering did. It is read without the session, and outlives a history that is cut."""
+
+    kind: NoteKind
+    sequence: int
+    """Of its step."""
+    last_measurement: int
+    data: bytes
+    """The new `Definition`; or the `Event` that paused, unpaused or withdrew."""
 
 
 class Checkpoint(NamedTuple):

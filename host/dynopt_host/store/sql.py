@@ -7,31 +7,22 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Literal
 
-from dynopt.errors import FormatError, UnavailableError, UnknownSessionError
-from dynopt_host.store.rows import FORMAT_VERSION, Checkpoint, Head, SessionRow, Step
+from dynopt.errors import UnavailableError, UnknownSessionError
+from dynopt_host.store.rows import Checkpoint, Head, Note, NoteKind, SessionRow, Step
 
 Statement = tuple[str, Sequence[Any]]
 Count = Literal["last_id", "last_measurement", "last_event"]
 Part = Literal["measurements", "events"]
 
-READ_VERSION = "SELECT value FROM dynopt_meta WHERE name = 'format_version'"
 _SESSION = ", ".join(SessionRow._fields)
 _HEAD = ", ".join(Head._fields)
 _APPEND = "INSERT INTO dynopt_journal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_NOTE = "INSERT INTO dynopt_notes VALUES (?, ?, ?, ?, ?)"
 _SAVE = """INSERT INTO dynopt_checkpoints VALUES (?, ?, ?) ON CONFLICT (session)
     DO UPDATE SET sequence = excluded.sequence, dump = excluded.dump"""
 _PURGE_STEPS = 2_000
 _READ_BYTES = 2**20
 _HUNG_SECONDS = 10.0
-
-
-def check_version(found: object, store: str) -> None:
-    if found != str(FORMAT_VERSION):
-        raise FormatError(
-            f"{store} has format version {found!s:.20} and this release reads version "
-            f"{FORMAT_VERSION}; upgrade dynopt. Nothing was changed",
-            "--store",
-        )
 
 
 class Store(ABC):
@@ -75,15 +66,20 @@ class Store(ABC):
         """Keep other servers from this session."""
         return nullcontext()
 
+    def _probing(self) -> AbstractContextManager[object]:
+        """Set aside what a probe needs."""
+        return nullcontext()
+
     def probe(self) -> None:
         """Bring `failure` up to date. Only a write clears it, since a full disk still reads."""
         self._probing_since = time.monotonic()
         try:
-            self._ping()
-            if self.trouble:
-                mark = str(self.now())
-                self._write(("UPDATE dynopt_meta SET value = ? WHERE name = 'probe'", [mark]))
-                self.working_since, self.failure = self.now(), ""
+            with self._probing():
+                self._ping()
+                if self.trouble:
+                    mark = str(self.now())
+                    self._write(("UPDATE dynopt_meta SET value = ? WHERE name = 'probe'", [mark]))
+                    self.working_since, self.failure = self.now(), ""
         except UnavailableError:
             pass
         finally:
@@ -118,15 +114,45 @@ class Store(ABC):
                 self.drop_steps(key, first + _PURGE_STEPS)
             else:
                 self._write(
+                    ("DELETE FROM dynopt_journal WHERE session = ?", [-key]),
+                    ("DELETE FROM dynopt_notes WHERE session = ?", [key]),
                     ("DELETE FROM dynopt_checkpoints WHERE session = ?", [key]),
                     ("DELETE FROM dynopt_sessions WHERE key = ?", [key]),
                 )
         return bool(deleted)
 
-    def append(self, key: int, step: Step, dump: bytes | None = None) -> None:
-        """Add a step, and with it a checkpoint if there is a `dump`."""
+    def append(
+        self, key: int, step: Step, dump: bytes | None = None, notes: Sequence[Note] = ()
+    ) -> None:
+        """Add a step with its notes, and a checkpoint if there is a `dump`."""
         saved = [(_SAVE, (key, step.head.sequence, dump))] if dump else []
-        self._write((_APPEND, (key, *step.head, *step[1:])), *saved)
+        noted = [(_NOTE, (key, *note)) for note in notes]
+        self._write((_APPEND, (key, *step.head, *step[1:])), *saved, *noted)
+
+    def stage(self, key: int, step: Step) -> None:
+        """Keep a step where no reader looks. One long transaction would hold up other sessions."""
+        self.append(-key, step)
+
+    def unstage(self, key: int) -> None:
+        self._write(("DELETE FROM dynopt_journal WHERE session = ?", [-key]))
+
+    def publish(self, key: int, checkpoint: Checkpoint) -> None:
+        """Add all the staged steps at once."""
+        move = "UPDATE dynopt_journal SET session = ? WHERE session = ?"
+        self._write((move, [key, -key]), (_SAVE, (key, *checkpoint)))
+
+    def notes(self, key: int, kind: NoteKind, after: int = -1) -> list[Note]:
+        """Those that were made after that measurement, the oldest first."""
+        query = f"""SELECT {", ".join(Note._fields)} FROM dynopt_notes
+            WHERE session = ? AND kind = ? AND last_measurement > ? ORDER BY sequence"""
+        return [Note(*row) for row in self._read(query, key, kind, after)]
+
+    def last_note(self, key: int, kind: NoteKind, sequence: int) -> Note | None:
+        """The one that held after that step."""
+        query = f"""SELECT {", ".join(Note._fields)} FROM dynopt_notes
+            WHERE session = ? AND kind = ? AND sequence <= ? ORDER BY sequence DESC LIMIT 1"""
+        rows = self._read(query, key, kind, sequence)
+        return Note(*rows[0]) if rows else None
 
     def save(self, key: int, checkpoint: Checkpoint) -> None:
         self._write((_SAVE, (key, *checkpoint)))
@@ -201,7 +227,8 @@ class Store(ABC):
     def joined(self, key: int, after: int, last: int, part: Part) -> bytes:
         """That part of a stretch of steps. Messages that are joined read as one."""
         query = f"""SELECT {part} FROM dynopt_journal
-            WHERE session = ? AND sequence > ? AND sequence <= ? ORDER BY sequence"""
+            WHERE session = ? AND sequence > ? AND sequence <= ? AND length({part}) > 0
+            ORDER BY sequence"""
         return b"".join([cell for (cell,) in self._read(query, key, after, last)])
 
     def _scan(self, columns: str, condition: str, key: int, after: int) -> Iterator[Any]:

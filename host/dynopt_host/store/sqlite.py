@@ -1,16 +1,21 @@
 """The embedded store: one file in WAL mode, owned by one server or shared by commands."""
 
+import logging
+import math
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from dynopt.errors import ConflictError, FormatError, InvalidArgumentError, UnavailableError
+from dynopt.errors import FormatError, UnavailableError
+from dynopt_host.store import files
 from dynopt_host.store.group_commit import GroupCommit
-from dynopt_host.store.rows import SCHEMA
-from dynopt_host.store.sql import READ_VERSION, Statement, Store, check_version
+from dynopt_host.store.sql import Statement, Store
+
+log = logging.getLogger(__name__)
 
 _TYPES = {"key": "INTEGER PRIMARY KEY AUTOINCREMENT", "name": "TEXT", "blob": "BLOB"}
 _BUSY_SECONDS = 120
@@ -39,19 +44,40 @@ class SqliteStore(Store):
 
         if self._path:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            _check_format(self._path)
-            _claim(connect(f"{self._path}.lock", timeout=0.5), self._path, self.shared)
+            files.check_format(self._path)
+            files.claim(connect(f"{self._path}.lock", 0.5), self._path, shared=self.shared)
         self._writer = self._reader = connect(self._path or ":memory:")
-        for setting in ("synchronous = FULL", "fullfsync = ON"):
+        self._set_journal_mode()
+        for setting in ("synchronous = EXTRA", "fullfsync = ON"):
             self._writer.execute(f"PRAGMA {setting}")
-        with self._writer as writer:
-            writer.execute("BEGIN IMMEDIATE")
-            for statement in () if _tables(writer) else SCHEMA:
-                writer.execute(statement.format(**_TYPES))
-        self._writer.execute("PRAGMA journal_mode = WAL")
+        if files.missing_statements(self._writer, self._path):
+            with self._writer as writer:
+                writer.execute("BEGIN IMMEDIATE")
+                # Another process may have been quicker.
+                for statement in files.missing_statements(writer, self._path):
+                    writer.execute(statement.format(**_TYPES))
         if self._path:
             self._reader, self._read_lock = connect(self._path), threading.Lock()
             self._inode = self._path.stat().st_ino
+
+    def _set_journal_mode(self) -> None:
+        mode = "WAL"
+        if self._path and files.on_a_share(self._path):
+            mode = "DELETE"
+            log.warning(
+                "the store is on a network share, where WAL does not work: commits are slower, "
+                "and only as safe as the share's locks",
+                extra={"store": str(self._path)},
+            )
+        # Of two processes that change the mode at once, one is refused without the usual wait.
+        for attempts_left in reversed(range(20)):
+            try:
+                self._writer.execute(f"PRAGMA journal_mode = {mode}")
+                return
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not attempts_left:
+                    raise
+                time.sleep(0.05)
 
     def _read(self, query: str, *values: Any) -> list[Any]:
         with self._read_lock:
@@ -83,9 +109,10 @@ class SqliteStore(Store):
                 writer.execute(*statement)
 
     def _ping(self) -> None:
-        # A commit that hangs on the disk holds this lock, and so shows in the probe.
-        with self._write_lock:
-            pass
+        # A commit that hangs on the disk holds this lock, and so shows in a server's probe.
+        if not self.shared:
+            with self._write_lock:
+                pass
         try:
             if self._path and self._path.stat().st_ino != self._inode:
                 raise OSError(f"{self._path} has been replaced")
@@ -105,6 +132,8 @@ class SharedSqliteStore(SqliteStore):
     def __init__(self, path: str) -> None:
         self._turn_of: int | None = None
         super().__init__(path)
+        # It needs no server, so it was never down, and no lease begins again with this process.
+        self.working_since = -math.inf
 
     @contextmanager
     def turn(self, key: int) -> Iterator[None]:
@@ -132,59 +161,3 @@ class SharedSqliteStore(SqliteStore):
         for statement in statements:
             self._fetch(self._writer, *statement)
         return None
-
-
-def back_up(path: str, target: str) -> None:
-    """Write a consistent copy of a store, which a server may be using, to a new file."""
-    source, copy = Path(path).expanduser().resolve(), Path(target).expanduser()
-    if not source.is_file():
-        raise InvalidArgumentError("is no SQLite file; for PostgreSQL use pg_dump", "--store")
-    if copy.exists():
-        raise ConflictError(f"{copy} exists already", "--backup")
-    partial = copy.with_name(f"{copy.name}.partial")
-    try:
-        _check_format(source)
-        partial.unlink(missing_ok=True)
-        with _read_only(source) as reader, closing(sqlite3.connect(partial)) as writer:
-            reader.backup(writer)
-            writer.execute("PRAGMA journal_mode = DELETE")
-        partial.replace(copy)
-    except (sqlite3.Error, OSError) as error:
-        raise UnavailableError(f"cannot write {copy}: {error}", "--backup") from error
-
-
-def _read_only(path: Path) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True))
-
-
-def _tables(connection: sqlite3.Connection) -> list[str]:
-    return [name for (name,) in connection.execute("SELECT name FROM sqlite_master")]
-
-
-def _check_format(path: Path) -> None:
-    if not path.exists():
-        return
-    with _read_only(path) as connection:
-        tables = _tables(connection)
-        if "dynopt_meta" in tables:
-            (version,) = connection.execute(READ_VERSION).fetchone() or [None]
-            check_version(version, str(path))
-        elif tables:
-            raise FormatError(f"{path} is another program's database", "--store")
-
-
-def _claim(lock: sqlite3.Connection, path: Path, shared: bool) -> None:
-    """SQLite's own lock works on every system, and ends with the process however that ends."""
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN" if shared else "BEGIN EXCLUSIVE")
-        _tables(lock)
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise
-        if shared:
-            message = f"a dynopt-server is using {path}; call that server instead"
-        else:
-            advice = "several servers need PostgreSQL"
-            message = f"another dynopt-server is using {path}, or a dynopt command is; {advice}"
-        raise ConflictError(message, "--store") from None

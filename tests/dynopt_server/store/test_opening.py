@@ -10,7 +10,7 @@ from dynopt_host.store import open_store, sql
 from tests.postgres import PASSWORD
 from tests.serving import eventually
 
-NEWER = "UPDATE dynopt_meta SET value = '2' WHERE name = 'format_version'"
+NEWER = "UPDATE dynopt_meta SET value = '99' WHERE name = 'format_version'"
 
 
 def newer(path):
@@ -27,7 +27,7 @@ def foreign(path):
 @pytest.mark.parametrize(
     ("make", "why"),
     [
-        (newer, "format version 2 .* upgrade"),
+        (newer, "format version 99 .* upgrade"),
         (foreign, "another program's"),
         (lambda path: path.write_text("x,y\n" * 100), "not a database"),
     ],
@@ -48,7 +48,7 @@ def test_a_newer_postgres_store_is_refused(cluster):
             store.close()
     with psycopg.connect(url) as database:
         database.execute(NEWER)
-    with pytest.raises(FormatError, match="format version 2"):
+    with pytest.raises(FormatError, match="format version 99"):
         open_store(url)
 
 
