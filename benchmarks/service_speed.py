@@ -11,6 +11,7 @@ import platform
 import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,8 @@ def measure_steps(rounds: int, folder: Path) -> dict[str, list[float]]:
             "bare": (sides.bare_calls(bare.address), 500),
             "step": (sides.steps(client.open("alone", SPACE, **CHPSO)), 500),
             "unary": (sides.steps(client.open("unary", SPACE, **CHPSO), timeout=1), 500),
+            "auto": (sides.noisy_steps(partial(client.open, "auto")), 200),
+            "auto_local": (sides.noisy_steps(dynopt.Session), 200),
             "batches": (sides.batches(client), 4_000),
             "many": (sides.sessions_at_once(client, 32), 32 * 60),
             "optuna_proxy": (sides.optuna_steps(optuna.address), 5),
@@ -85,7 +88,9 @@ def rows(results: dict[str, Any]) -> list[Row]:
         return "; ".join(style.format(max(samples[f"{age}_{what}"])) for age in ("old", "young"))
 
     return [
-        compared("A durable step ÷ a bare call with one commit", "step", "bare", most=1.5),
+        compared("A durable step ÷ a bare call with one commit", "step", "bare", most=1.3),
+        compared("The same for `auto` on a noisy plant", "auto", "bare"),
+        compared("Of that, `auto`'s own work: a local step ÷ the bare call", "auto_local", "bare"),
         compared("The same as a unary call, as a slow plant makes it", "unary", "bare"),
         compared("Optuna's proxy on SQLite ÷ a durable step", "optuna_proxy", "step", least=30),
         compared("Steps a second, 32 sessions ÷ one", "step", "many", least=1),

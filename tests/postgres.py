@@ -6,11 +6,25 @@ import socket
 import subprocess
 import tempfile
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
+
+from tests.serving import eventually
 from tests.tools import need_tool
 
 PASSWORD = "hush-hush-7"
+
+
+def _free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 class Cluster:
@@ -23,8 +37,7 @@ class Cluster:
         self.folder = Path(tempfile.mkdtemp(prefix="dynopt-pg-"))
         if self.user:
             shutil.chown(self.folder, self.user)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+        self.port = _free_port()
 
     def run(self, program, *arguments):
         command = [self.programs / program, *map(str, arguments)]
@@ -53,6 +66,25 @@ class Cluster:
         """It is as empty as a new database, and made far sooner."""
         return f"{self.url('postgres')}?options=-csearch_path%3D{self._create('SCHEMA')}"
 
+    @contextmanager
+    def behind_pgbouncer(self, connections):
+        """The URL of a new database, through a pooler in transaction mode."""
+        program = need_tool("pgbouncer", os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
+        port, database = _free_port(), self._create("DATABASE")
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\n{database} = host=127.0.0.1 port={self.port} user=dynopt\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = any\npool_mode = transaction\ndefault_pool_size = {connections}\n"
+            "server_round_robin = 1\n"
+        )
+        command = [program, *(["--user", self.user] if self.user else []), "--quiet"]
+        with subprocess.Popen([*command, "pgbouncer.ini"], cwd=self.folder) as pooler:
+            try:
+                eventually(lambda: _listens(port))
+                yield f"postgresql://dynopt@127.0.0.1:{port}/{database}"
+            finally:
+                pooler.kill()
+
     def _create(self, kind):
         name = f"test_{uuid.uuid4().hex}"
         self.run("psql", "--no-psqlrc", "--command", f"CREATE {kind} {name}", self.url("postgres"))
@@ -67,3 +99,9 @@ class Cluster:
         if (self.folder / "data" / "postmaster.pid").exists():
             self.crash()
         shutil.rmtree(self.folder)
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    with Cluster() as running:
+        yield running

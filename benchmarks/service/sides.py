@@ -14,10 +14,10 @@ import grpc
 import optuna
 
 import dynopt
+from benchmarks.service.kills import NOISY, read
 from benchmarks.service.rivals import BARE_METHOD
+from benchmarks.service.timing import Side
 from dynopt_client import Client, RemoteSession
-
-Side = Callable[[int], int]
 
 SPACE = {f"x{index}": (0.0, 100.0) for index in range(5)}
 CHPSO: dict[str, Any] = {"goal": "maximize", "optimizer": "chpso", "seed": 1}
@@ -63,6 +63,20 @@ def steps(session: dynopt.Session | RemoteSession, **keywords: Any) -> Side:
         for _ in range(count):
             value = plant(candidate.params, candidate.id)
             _, candidate = session.tell_and_ask(candidate.id, value, worker=WORKER, **keywords)
+        return count
+
+    return run
+
+
+def noisy_steps(open_session: Callable[..., dynopt.Session | RemoteSession]) -> Side:
+    """`auto` on a plant that stands still, and whose readings are noisy."""
+    session = open_session(**NOISY, seed=1)
+    candidate: Any = session.ask()
+
+    def run(count: int) -> int:
+        nonlocal candidate
+        for _ in range(count):
+            _, candidate = session.tell_and_ask(candidate.id, read(candidate, 1))
         return count
 
     return run

@@ -2,10 +2,11 @@
 
 import statistics
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from benchmarks.service.sides import Side
+Side = Callable[[int], int]
+"""It makes about so many evaluations, and says how many."""
 
 
 class Figure(NamedTuple):

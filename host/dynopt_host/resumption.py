@@ -5,10 +5,11 @@ and its counts are set. The steps from there are replayed as ever. The journal i
 """
 
 import logging
-import math
+from collections import deque
 from contextlib import suppress
+from itertools import groupby, takewhile
 
-from dynopt import Candidate, FormatError, Measurement, Observation, Session, Status, wire
+from dynopt import Candidate, Event, EventKind, FormatError, Goal, Observation, Session, wire
 from dynopt.limits import MAX_PENDING, WINDOW
 from dynopt.space import Params
 from dynopt.v1 import dynopt_pb2 as pb
@@ -20,7 +21,8 @@ from dynopt_host.store.rows import Head, Step
 log = logging.getLogger(__name__)
 
 _HEARD_LINES = 5_000
-_SEARCHED_EVENTS = 100_000
+_SEARCHED_LINES = 100_000
+"""The optimizer hears the latest lines, and the best one of this epoch among many more."""
 
 
 def resumed(journal: Journal, head: Head, detail: str) -> Replica:
@@ -29,8 +31,10 @@ def resumed(journal: Journal, head: Head, detail: str) -> Replica:
     if not replica.catch_up(head.sequence):
         replica = _replica_at(journal, head)
     log.warning("session resumed", extra={"session": journal.row.name, "cause": detail})
-    events = replica.session.note_resumption(detail)
-    replica.record("resume", b"", Effect(events), journal.store.now())
+    event = Event(head.last_event + 1, head.epoch, EventKind.RESUMED, detail=detail)
+    with replica.session.recorded(candidates=[], events=[event]):
+        pass
+    replica.record("resume", b"", Effect([event]), journal.store.now())
     return replica
 
 
@@ -89,7 +93,42 @@ def _remember_requests(journal: Journal, head: Head, session: Session) -> None:
 
 
 def _hear_history(journal: Journal, head: Head, session: Session) -> None:
-    pass
+    # Each run of lines keeps its sequence numbers, by which it can be withdrawn.
+    numbered = enumerate(_lines_that_count(journal, head))
+    for _, run in groupby(numbered, lambda pair: (pair[1].sequence - pair[0], pair[1].epoch)):
+        lines = [line for _, line in run]
+        first = lines[0]
+        session.resume(
+            "", last_id=0, last_event=0, last_measurement=first.sequence - 1, epoch=first.epoch
+        )
+        session.observe_many([_observation(line) for line in lines])
+
+
+def _lines_that_count(journal: Journal, head: Head) -> list[pb.Measurement]:
+    latest: deque[pb.Measurement] = deque(maxlen=_HEARD_LINES)
+    best, sign = None, 1 if journal.first_definition.goal is Goal.MAXIMIZE else -1
+    lines = journal.history(max(0, head.last_measurement - _SEARCHED_LINES))
+    with suppress(FormatError):
+        for line in takewhile(lambda line: line.sequence <= head.last_measurement, lines):
+            if line.counted and not line.withdrawn and line.status != pb.STATUS_FAILED:
+                latest.append(line)
+                fit = line.status == pb.STATUS_OK and line.epoch == head.epoch
+                if fit and (best is None or sign * line.value > sign * best.value):
+                    best = line
+    return [best, *latest] if best and best.sequence < latest[0].sequence else list(latest)
+
+
+def _observation(line: pb.Measurement) -> Observation:
+    return Observation(
+        dict(line.applied or line.params),
+        line.value,
+        line.status == pb.STATUS_OK,
+        line.at if line.HasField("at") else None,
+        historical=True,
+        outputs=dict(line.outputs) or None,
+        conditions=dict(line.conditions) or None,
+        uncertainty=line.uncertainty if line.HasField("uncertainty") else None,
+    )
 
 
 def _loose_ends(

@@ -3,14 +3,8 @@ from contextlib import closing
 import pytest
 
 from dynopt_host.store import open_store
-from tests.postgres import Cluster
+from tests.postgres import cluster  # noqa: F401
 from tests.serving import any_optimizer, client, name, server, stub  # noqa: F401
-
-
-@pytest.fixture(scope="session")
-def cluster():
-    with Cluster() as running:
-        yield running
 
 
 @pytest.fixture(params=["memory", "sqlite", "postgres"])
