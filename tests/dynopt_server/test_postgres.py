@@ -1,5 +1,6 @@
 """Two servers on one real database."""
 
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +9,7 @@ import pytest
 import dynopt
 from dynopt.v1 import dynopt_pb2 as pb
 from tests.dynopt_server.crew import Crew
+from tests.dynopt_server.odd import ODD, STALL, with_odd
 from tests.postgres import PASSWORD
 from tests.servers import Server
 from tests.serving import ONE_AT_A_TIME, SERIAL, SPACE, drive, eventually, health, plain_stub
@@ -97,3 +99,46 @@ def test_a_dump_of_a_database_in_use_is_restored(cluster, url, clients, name, tm
         assert list(client.open(name).history()) == history
         assert drive(client.open(name), 20) == later
         assert client.open("another", SPACE, **SERIAL).ask().id == 1
+
+
+@pytest.mark.slow
+def test_two_servers_share_a_database_behind_pgbouncer(cluster, tmp_path):
+    with (
+        cluster.behind_pgbouncer(connections=3) as url,
+        Server(tmp_path / "one", store=url) as one,
+        Server(tmp_path / "two", store=url) as two,
+        Crew([one.address, two.address], workers=4) as crew,
+    ):
+        crew.wait_for(100)
+        one.kill()
+        crew.wait_for(50)
+        crew.check_that_nothing_is_lost_or_doubled()
+    assert "the store has failed" not in one.log + two.log
+
+
+@pytest.mark.slow
+def test_a_server_that_freezes_in_its_turn_loses_it(cluster, tmp_path):
+    url, env = cluster.new_database(), with_odd(tmp_path)
+    with (
+        Server(tmp_path / "one", store=url, env=env) as one,
+        Server(tmp_path / "two", store=url, env=env) as two,
+        plain_stub(one) as stub,
+        two.connect() as client,
+    ):
+        session = client.open("held", SPACE, **ODD, lease=3600)
+        out = session.ask()
+        (one.folder / "stall").touch()
+        results = [pb.Result(id=out.id, value=STALL)]
+        telling = stub.Tell.future(pb.TellRequest(session="held", results=results))
+        eventually((one.folder / "stalled").exists)
+        one.process.send_signal(signal.SIGSTOP)
+        with ThreadPoolExecutor(1) as pool:
+            again = pool.submit(session.tell, out.id, STALL)
+            drive(client.open("free", SPACE, **SERIAL), 5)
+            assert not again.done()
+            again.result()
+        (one.folder / "stall").unlink()
+        one.process.send_signal(signal.SIGCONT)
+        assert telling.code().name == "UNAVAILABLE"
+        assert [line.value for line in session.history()] == [STALL]
+    assert "the store has failed" not in two.log

@@ -136,7 +136,7 @@ def test_without_its_optimizer_a_session_can_be_read_and_waits_for_it(tmp_path):
         server.env |= {"PYTHONPATH": installed, "ODD_RELEASE": "1"}
         server.restart()
         assert session.ask().id == 13
-        assert [event.kind for event in session.events()] == ["resumed"]
+        assert session.events() == []
         assert list(session.history()) == history
 
 

@@ -13,58 +13,14 @@ from dynopt_host import commands, repeats, replica
 from dynopt_host.caretaker import Caretaker
 from dynopt_host.host import Host
 from dynopt_host.store.rows import Checkpoint
-from dynopt_server.reader import Reader
+from tests.dynopt_host.direct import Direct
 from tests.dynopt_server.odd import ODD, Odd
 from tests.serving import PARALLEL, SERIAL, SPACE, drive, eventually, measure
-
-
-class Direct:
-    """A few calls of a session, made on a host with no gRPC between."""
-
-    def __init__(self, host, name="a", space=SPACE, limit=0, **keywords):
-        self.host, self.name = host, name
-        if keywords:
-            host.create(name, wire.definition_message(Definition.parse(space, **keywords)), limit)
-
-    def use(self, action):
-        return self.host.find(self.name).use(action)
-
-    def run(self, command, request):
-        return self.use(lambda now: now.run(command, request))
-
-    def send(self, **fields):
-        return self.use(lambda now: repeats.tell(now, pb.TellRequest(**fields)))
-
-    def ask_many(self, count):
-        return self.send(next=pb.NextAsk(count=count)).candidates
-
-    def ask(self):
-        return self.ask_many(1)[0]
-
-    def tell(self, id, value, **fields):
-        return list(self.send(results=[pb.Result(id=id, value=value, **fields)]).events)
-
-    def run_batches(self, tells):
-        while tells > 0:
-            batch = self.ask_many(100)
-            self.send(results=[pb.Result(id=each.id, value=measure(each)) for each in batch])
-            tells -= len(batch)
-
-    def history(self):
-        return Reader(self.host).history(self.name, 0, 10**6)
-
-    def events(self):
-        return Reader(self.host).events(self.name, 0, 10**6)
 
 
 @pytest.fixture
 def odd(monkeypatch):
     monkeypatch.setitem(registry._registered, "odd", Odd)
-
-
-@pytest.fixture
-def frequent_checkpoints(monkeypatch):
-    monkeypatch.setattr(replica, "_CHECKPOINT_STEPS", 25)
 
 
 @pytest.mark.usefixtures("frequent_checkpoints")
@@ -95,22 +51,22 @@ def test_every_command_is_replayed(store):
 
 
 @pytest.mark.usefixtures("odd")
-def test_a_replay_that_diverges_resumes_and_keeps_the_candidate_that_was_out(store, monkeypatch):
+def test_an_optimizer_that_now_asks_otherwise_changes_nothing_that_was_stored(store, monkeypatch):
     space = {"x": dynopt.Parameter(0, 1, max_step=0.05)}
     before = Direct(Host(store), space=space, **ODD, start={"x": 0})
     drive(before, 150)
     out, history = before.ask(), before.history()
     monkeypatch.setenv("ODD_RELEASE", "1")
     after = Direct(Host(store))
+    assert after.pending() == [out]
     after.tell(out.id, 1.0)
-    assert [event.kind for event in after.events()] == ["resumed"]
     assert after.history()[:-1] == history
     kept = after.history()[-1]
-    assert (kept.sequence, kept.params, kept.late) == (151, out.params, True)
+    assert (kept.sequence, kept.params, kept.late, kept.counted) == (151, out.params, False, True)
     following = Direct(Host(store)).ask()
     assert following.id == out.id + 1
     assert abs(following.params["x"] - out.params["x"]) <= 0.05
-    assert len(after.events()) == 1
+    assert after.events() == []
 
 
 @pytest.mark.usefixtures("frequent_checkpoints")
@@ -125,7 +81,7 @@ def test_a_release_that_cannot_read_the_state_keeps_the_best_and_doubles_nothing
     seen = pb.Observation(params={"x": 1, "y": 2, "z": 1}, value=-1e9)
     observe = pb.ObserveRequest(observations=[seen], request_id="o")
     before.run(commands.OBSERVE, observe)
-    history, events, best = before.history(), before.events(), Reader(before.host).best("a")
+    history, events, best = before.history(), before.events(), before.best()
 
     # In the new release the old state is refused, and the same seed gives other points.
     kind = registry.optimizer_type("chpso")
@@ -134,15 +90,14 @@ def test_a_release_that_cannot_read_the_state_keeps_the_best_and_doubles_nothing
         patched.setattr(kind, "initial_state", lambda self, seed: initial_state(self, seed + 1))
         patched.setattr(kind, "restore", lambda self, plain: plain["a new field"])
         after = Direct(Host(store))
-        kept = Reader(after.host).best("a")
+        kept = after.best()
     assert (kept.params, kept.value, kept.epoch) == (best.params, best.value, changes)
 
     after.run(commands.OBSERVE, observe)
     last, its_events = trace[-1]
     assert after.tell(last.id, measure(last)) == its_events
     assert after.history() == history
-    assert after.events()[: len(events)] == events
-    assert [each.kind for each in after.events()[len(events) :]] == ["resumed", "best_changed"]
+    assert after.events() == events
     drive(Direct(Host(store)), 30)
     assert [line.sequence for line in after.history()] == list(range(1, 72))
     assert [each.sequence for each in after.events()] == list(range(1, len(after.events()) + 1))
@@ -246,7 +201,7 @@ def test_what_failed_to_commit_is_never_seen(store, monkeypatch):
         patched.setattr(store, "append", fail)
         with pytest.raises(UnavailableError):
             session.tell(candidate.id, 7.0)
-        assert Reader(session.host).best("a") is None
+        assert session.best() is None
     assert session.tell(candidate.id, 8.0)[0].value == 8.0
 
 
