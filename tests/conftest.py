@@ -2,6 +2,8 @@ import signal
 
 from hypothesis import HealthCheck, settings
 
+from tests.postgres import cluster  # noqa: F401
+
 settings.register_profile(
     "seeded",
     derandomize=True,

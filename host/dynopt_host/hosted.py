@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TypeVar
 
 from dynopt import BusyError, DynoptError, FormatError, UnavailableError, UnknownSessionError

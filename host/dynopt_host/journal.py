@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import DecodeError, Message
 
-from dynopt import Candidate, Definition, FormatError, InvalidArgumentError, wire
+from dynopt import Definition, FormatError, InvalidArgumentError, wire
 from dynopt.space import Params
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.limits import PART_BYTES

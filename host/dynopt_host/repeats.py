@@ -1,9 +1,8 @@
 """Tells that are repeated after the session has forgotten them, answered from the history."""
 
-from dynopt import ConflictError, ForgottenCandidateError, Result, Status, wire
-from dynopt.limits import MAX_VALUE
-from dynopt.records import Measurement
 from dynopt.session.answers import check_repeat
+
+from dynopt import ForgottenCandidateError, wire
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.commands import TELL, Effect
 from dynopt_host.replica import Replica

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from itertools import chain
 from typing import Any
 
-from dynopt import BusyError, Event, InvalidArgumentError, LimitError, checks, optimizer_names, wire
+from dynopt import BusyError, Event, InvalidArgumentError, checks, optimizer_names, wire
 from dynopt.limits import MAX_BATCH, MAX_NAME_LENGTH
 from dynopt.optimizers.registry import optimizer_type
 from dynopt.v1 import dynopt_pb2 as pb

@@ -5,7 +5,6 @@ import pytest
 from dynopt_host import replica
 from dynopt_host.store import open_store
 from dynopt_host.store.sqlite import SharedSqliteStore
-from tests.postgres import cluster  # noqa: F401
 
 
 @pytest.fixture(params=["memory", "sqlite", "shared sqlite", "postgres"])

@@ -9,7 +9,7 @@ import dynopt
 from dynopt import ConflictError, Definition, ForgottenCandidateError, UnavailableError, wire
 from dynopt.optimizers import registry
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_host import commands, repeats, replica
+from dynopt_host import commands
 from dynopt_host.caretaker import Caretaker
 from dynopt_host.host import Host
 from dynopt_host.store.rows import Checkpoint

@@ -64,7 +64,10 @@ def commands(command, path):
 
 def server():
     text = subprocess.check_output([sys.executable, "-m", "dynopt_server", "--help"], text=True)
-    yield "dynopt-server", {"positional": [], "named": re.findall(r"\[(--[\w-]+)", text), "required": []}
+    yield (
+        "dynopt-server",
+        {"positional": [], "named": re.findall(r"\[(--[\w-]+)", text), "required": []},
+    )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from tests.postgres import cluster  # noqa: F401
 from tests.release import program
 from tests.servers import Server
 from tests.tools import need_tool

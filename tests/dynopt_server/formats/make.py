@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 import dynopt
-from dynopt_host.store.rows import FORMAT_VERSION
 from dynopt_host.store.files import back_up
+from dynopt_host.store.rows import FORMAT_VERSION
 from tests.servers import Server
 from tests.serving import PARALLEL, SERIAL, drive
 
