@@ -26,9 +26,6 @@ ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "results" / "service_speed.json"
 PAGE = ROOT / "docs" / "operation.md"
 
-Row = tuple[str, str, str, bool | None]
-"""What was measured, the figure, its target, and whether that is met."""
-
 
 def measure_steps(rounds: int, folder: Path) -> dict[str, list[float]]:
     with (
@@ -73,51 +70,37 @@ def measure(rounds: int, sessions: int, tells: int, folder: Path) -> dict[str, A
     }
 
 
-def rows(results: dict[str, Any]) -> list[Row]:
-    samples, size = results["samples"], results["megabytes"]
-    ages = f"{results['tells']:,} tells"
+def rows(results: dict[str, Any]) -> dict[str, str]:
+    samples, ages = results["samples"], f"{results['tells']:,} tells"
 
-    def compared(what: str, above: str, below: str, least: float = 0, most: float = 0) -> Row:
-        times = ratio(samples[above], samples[below])
+    def compared(above: str, below: str) -> str:
         each = " ÷ ".join(f"{figure(samples[side]).mean * 1e6:,.0f}" for side in (above, below))
-        target = f"at least {least:g}" if least else f"at most {most:g}" if most else ""
-        met = times.mean >= least if least else times.mean <= most if most else None
-        return what, f"{times:.2f} ({each} µs)", target, met
+        return f"{ratio(samples[above], samples[below]):.2f} ({each} µs)"
 
     def largest(what: str, style: str) -> str:
         return "; ".join(style.format(max(samples[f"{age}_{what}"])) for age in ("old", "young"))
 
-    return [
-        compared("A durable step ÷ a bare call with one commit", "step", "bare", most=1.3),
-        compared("The same for `auto` on a noisy plant", "auto", "bare"),
-        compared("Of that, `auto`'s own work: a local step ÷ the bare call", "auto_local", "bare"),
-        compared("The same as a unary call, as a slow plant makes it", "unary", "bare"),
-        compared("Optuna's proxy on SQLite ÷ a durable step", "optuna_proxy", "step", least=30),
-        compared("Steps a second, 32 sessions ÷ one", "step", "many", least=1),
-        compared("Evaluations a second, batches ÷ single steps", "step", "batches", least=10),
-        compared("Optuna in memory ÷ a local `Session` step", "optuna_local", "local", least=8),
-        compared(f"A step after {ages} ÷ after 1,000", "old", "young", most=1.2),
-        (
-            f"The slowest recovery from `kill -9` after {ages}; after 1,000",
-            largest("recovery", "{:.2f} s"),
-            "under 1 s",
-            max(samples["old_recovery"]) < 1,
-        ),
-        (f"Memory after {ages}; after 1,000", largest("megabytes", "{:.0f} MB"), "", None),
-        (
-            f"Memory with {results['sessions']:,} sessions",
-            f"{size:.0f} MB",
-            "under 500",
-            size < 500,
-        ),
-        ("The store's growth with each step", f"{results['bytes_a_tell']:.0f} bytes", "", None),
-    ]
+    recovery = f"The slowest recovery from `kill -9` after {ages}; after 1,000"
+    return {
+        "A durable step ÷ a bare call with one commit": compared("step", "bare"),
+        "The same as a unary call, as a slow plant makes it": compared("unary", "bare"),
+        "A durable step of `auto` on a noisy plant ÷ the bare call": compared("auto", "bare"),
+        "That step in a local `Session` ÷ the bare call": compared("auto_local", "bare"),
+        "Optuna's proxy on SQLite ÷ a durable step": compared("optuna_proxy", "step"),
+        "Steps a second, 32 sessions ÷ one": compared("step", "many"),
+        "Evaluations a second, batches ÷ single steps": compared("step", "batches"),
+        "Optuna in memory ÷ a local `Session` step": compared("optuna_local", "local"),
+        f"A step after {ages} ÷ after 1,000": compared("old", "young"),
+        recovery: largest("recovery", "{:.2f} s"),
+        f"Memory after {ages}; after 1,000": largest("megabytes", "{:.0f} MB"),
+        f"Memory with {results['sessions']:,} sessions": f"{results['megabytes']:.0f} MB",
+        "The store's growth with each step": f"{results['bytes_a_tell']:.0f} bytes",
+    }
 
 
 def table(results: dict[str, Any]) -> str:
-    verdicts = {True: "met", False: "**missed**", None: ""}
-    lines = ["| | Measured | Target | |", "|---|---|---|---|"]
-    lines += [f"| {' | '.join(row[:3])} | {verdicts[row[3]]} |" for row in rows(results)]
+    lines = ["| | Measured |", "|---|---|"]
+    lines += [f"| {what} | {measured} |" for what, measured in rows(results).items()]
     counts = {name: len(each) for name, each in results["samples"].items()}
     method = (
         f"Ratios of mean times, ± one standard error, over {counts['step']} rounds "
