@@ -4,8 +4,8 @@
 
 With `--seeds`, the rival that won on the stored seeds runs on the same seeds as `auto`.
 
-`--released` stores the runs of release 0.1, which hears no outputs and no conditions. It must run
-in a tree that has that release's optimizers:
+`--released` stores the runs of release 0.1 on the constrained plants, of which it hears only
+whether a point is feasible. It must run in a tree that has that release's optimizers:
 
     mkdir old && git archive 9f05b8a dynopt | tar -x -C old && cd old
     git -C .. archive HEAD benchmarks dynopt/bench/plants dynopt/optimizers/contract.py | tar -x
@@ -105,7 +105,7 @@ class Sides:
         if column.over == "blind":
             other = self.ours[plant][_BLINDED[label].label]
         elif column.over == "released":
-            other = self.released.get(plant, {}).get(label)
+            other = self.released.get(plant, {}).get(_BLINDED[label].label)
         elif column.over == "rival" and plant in self.rivals:
             other = self.rivals[plant][self.best_rival(plant, score)]
         return own, None if other is None else _column(other, score)
@@ -158,11 +158,6 @@ def run_auto(plants: list[str], columns: list[Column], seeds: range, jobs: int) 
     return run([(entrant, plant) for plant in plants for entrant in entrants], seeds, jobs)
 
 
-def run_released(plants: list[str], jobs: int) -> Runs:
-    runs = run([(each, plant) for plant in plants for each in _BLINDED.values()], SEEDS, jobs)
-    return {p: {label: runs[p][each.label] for label, each in _BLINDED.items()} for p in plants}
-
-
 def add(part: str, runs: Runs) -> None:
     results.store(part, load(part) | runs, seeds=list(SEEDS), scores=Scores._fields)
 
@@ -195,7 +190,8 @@ def main() -> None:
                 known = load("rivals").get(plant, {}) if suite == "drift" else {}
                 add("rivals", {plant: race(plant, by, known)})
         elif args.released:
-            add("released", run_released(plants, args.jobs))
+            limited = [(LIVE_BLIND, plant) for plant in plants if plant in suites.CONSTRAINED]
+            add("released", run(limited, SEEDS, args.jobs))
         elif args.seeds:
             columns = [c for c in columns if args.only != ("free" if c.entrant is LIVE else "live")]
             sides = trial(plants, columns, args.seeds, args.jobs)

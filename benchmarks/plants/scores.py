@@ -41,7 +41,7 @@ FREE_BLIND, LIVE_BLIND = Entrant(Auto, blind=True), Entrant(Auto, {"live": True}
 
 
 class Scores(NamedTuple):
-    """Stored as a list. The runs of release 0.1 and of its rivals have only the first four."""
+    """Stored as a list. Some stored rivals of the drift suite have only the first four."""
 
     recommendation: float
     """The mean regret of the best."""
@@ -64,21 +64,22 @@ class Scores(NamedTuple):
     """How many it announced."""
 
 
-def score(evaluations: Sequence[Evaluation], plant: Simulation) -> Scores:
-    """For an unfinished run, the regrets are lower bounds on those of the whole."""
-
-    def mean(regrets: list[float], first: int) -> float:
-        return sum(regrets[first:]) / (plant.length - first)
-
+def regrets(evaluations: Sequence[Evaluation], length: int) -> list[float]:
+    """The first five scores. For an unfinished run they are lower bounds on those of the whole."""
     recommended, tried = [e.recommended for e in evaluations], [e.tried for e in evaluations]
+    parts = [(each, first) for first in (0, length // 4) for each in (recommended, tried)]
+    parts.append((recommended, length * 19 // 20))
+    return [sum(each[first:]) / (length - first) for each, first in parts]
+
+
+def score(evaluations: Sequence[Evaluation], plant: Simulation) -> Scores:
     feasible = [index for index, e in enumerate(evaluations) if not any(e.excesses)]
     first_round = feasible[: 2 * plant.domain.dimension + 1]
     counted = evaluations[first_round[-1] :] if feasible else evaluations
     excesses = (zip(e.excesses, plant.output_noise, strict=True) for e in counted)
     kinds = [notice.kind for e in evaluations for notice in e.notices]
     scores = (
-        *(mean(each, first) for first in (0, plant.length // 4) for each in (recommended, tried)),
-        mean(recommended, plant.length * 19 // 20),
+        *regrets(evaluations, len(evaluations)),
         100 * sum(any(e.excesses) for e in counted) / len(counted),
         max((excess / noise for pairs in excesses for excess, noise in pairs if noise), default=0),
         100 * sum(e.best_breaks for e in evaluations) / len(evaluations),
