@@ -65,7 +65,9 @@ class Bbob(Simulation):
 
         self._function = BareProblem("bbob", task.function, task.dimension, task.seed)
         self._rng = rng = np.random.default_rng([task.seed, task.function, task.dimension])
-        self.domain = Domain(task.dimension, start=tuple(rng.uniform(0.1, 0.9, task.dimension).tolist()))
+        self.domain = Domain(
+            task.dimension, start=tuple(rng.uniform(0.1, 0.9, task.dimension).tolist())
+        )
         self.length, self.optimum = BUDGETS[-1] * task.dimension, -self._function.best_value()
         errors = [self.regret(self.settled(x)) for x in rng.random((51, task.dimension))]
         self._noisy, self._steady = task.noisy, STEADY_NOISE * float(np.median(errors))

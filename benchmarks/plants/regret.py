@@ -18,15 +18,12 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from benchmarks.plants import results
+from benchmarks.plants import results, trust
 from benchmarks.plants.race import grid, race
 from benchmarks.plants.results import SEEDS, load, markdown, mean_and_error, run_all
-from benchmarks.plants.scores import FREE, FREE_BLIND, LIVE, LIVE_BLIND, Entrant, Scores, play
+from benchmarks.plants.scores import FREE, FREE_BLIND, LIVE, LIVE_BLIND, Entrant, Runs, Scores, play
 from dynopt.bench.plants import suites
 from dynopt.bench.plants.shapes import Vector
-
-Runs = dict[str, dict[str, list[Any]]]
-"""By plant and entrant, the scores of each seed."""
 
 
 class Column(NamedTuple):
@@ -195,7 +192,8 @@ def main() -> None:
         elif args.seeds:
             columns = [c for c in columns if args.only != ("free" if c.entrant is LIVE else "live")]
             sides = trial(plants, columns, args.seeds, args.jobs)
-            print(sides.table(plants, columns, verbose=True), end="\n\n", flush=True)
+            print(sides.table(plants, columns, verbose=True), end="\n\n")
+            print(trust.summary(sides.ours, {suite: plants}), end="\n\n", flush=True)
         else:
             if args.store:
                 add("auto", run_auto(plants, columns, SEEDS, args.jobs))

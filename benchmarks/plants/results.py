@@ -69,3 +69,17 @@ def mean_and_error(values: ArrayLike) -> str:
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [f"| {' | '.join(map(str, row))} |" for row in (header, *rows)]
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+def main(
+    part: str,
+    doc: str | None,
+    measure: Callable[[range, int], Any],
+    show: Callable[[Any], str],
+    seeds: range = SEEDS,
+) -> None:
+    """The whole command of a benchmark whose runs are all made and stored at once."""
+    args = parser(doc, seeds).parse_args()
+    if args.store:
+        store(part, measure(seeds, args.jobs))
+    print(show(measure(args.seeds, args.jobs) if args.seeds else load(part)))

@@ -40,8 +40,11 @@ FREE, LIVE = Entrant(Auto), Entrant(Auto, {"live": True})
 FREE_BLIND, LIVE_BLIND = Entrant(Auto, blind=True), Entrant(Auto, {"live": True}, blind=True)
 
 
+TELLS = (20, 50, 200, 2000)
+
+
 class Scores(NamedTuple):
-    """Stored as a list. Some stored rivals of the drift suite have only the first four."""
+    """Stored as a list. A stored rival may lack the later ones, which its tables do not show."""
 
     recommendation: float
     """The mean regret of the best."""
@@ -62,6 +65,12 @@ class Scores(NamedTuple):
     """100 if it announced a memory, and else 0."""
     changes: float
     """How many it announced."""
+    misses: list[float | None]
+    """At each of the `TELLS` in the run, how many uncertainties the truth is from `best.value`."""
+
+
+Runs = dict[str, dict[str, list[Any]]]
+"""By plant and entrant, the scores of each seed."""
 
 
 def regrets(evaluations: Sequence[Evaluation], length: int) -> list[float]:
@@ -86,7 +95,16 @@ def score(evaluations: Sequence[Evaluation], plant: Simulation) -> Scores:
         100 * (EventKind.RESPONSE_LEARNED in kinds),
         kinds.count(EventKind.CHANGE_DETECTED),
     )
-    return Scores(*map(rounded, scores))
+    misses = [_miss(evaluations[count - 1]) for count in TELLS if count <= len(evaluations)]
+    return Scores._make([*map(rounded, scores), misses])
+
+
+def _miss(evaluation: Evaluation) -> float | None:
+    best = evaluation.best
+    if best is None or best.uncertainty is None:
+        return None
+    error = abs(evaluation.truth - best.value)
+    return rounded(error / max(best.uncertainty, error / 99), 3) if error else 0.0
 
 
 def play(entrant: Entrant, plant: str, seed: int) -> Scores:

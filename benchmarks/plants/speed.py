@@ -1,49 +1,81 @@
-"""The CPU time of one ask and tell of a `Session` with `auto`, on a noisy plant that drifts.
+"""`auto`'s own CPU time for an ask, a tell and its best, beside CMA-ES's in the same run.
 
-OPENBLAS_NUM_THREADS=1 python -m benchmarks.plants.speed
+    OPENBLAS_NUM_THREADS=1 python -m benchmarks.plants.speed [--seeds 1 | --store]
+
+The plants are noisy bowls that circle. The opening is taken to be the first 150 steps.
 """
 
-import time
+import json
+from typing import Any
 
 import numpy as np
 
-import dynopt
-from benchmarks.plants.results import SEEDS, store
-from dynopt.bench.plants.plant import Plant, PlantSettings
+from benchmarks.plants import results
+from benchmarks.plants.results import SEEDS, load, markdown, rounded
+from benchmarks.plants.scores import FREE, LIVE, Entrant
+from dynopt.bench.plants.conditions import Conditions, jumps
+from dynopt.bench.plants.limits import Limit, Start
+from dynopt.bench.plants.memory import DeadTime, Lag
+from dynopt.bench.plants.rivals import Cma
+from dynopt.bench.plants.stack import Part, stacked
 
-LENGTHS = {2: 3000, 10: 3000, 50: 6000, 200: 12_000}
+OPENING = 150
+CASES: dict[str, tuple[int, int, Entrant, list[Part]]] = {
+    "2-D": (2, 2000, FREE, []),
+    "10-D": (10, 2000, FREE, []),
+    "10-D, live": (10, 2000, LIVE, []),
+    "10-D, live, with memory": (10, 2000, LIVE, [Lag(2), DeadTime(1)]),
+    "10-D, live, a limit and a condition": (
+        10,
+        2000,
+        LIVE,
+        [Conditions([jumps], 0.1), Limit(), Start()],
+    ),
+    "50-D": (50, 6000, FREE, []),
+    "200-D": (200, 12_000, FREE, []),
+}
+"""The dimension, the evaluations, the mode and the parts."""
+COLUMNS = {
+    "mean": "Mean, ms",
+    "worst": "Worst",
+    "opening_mean": "In the opening: mean",
+    "opening_worst": "Worst",
+    "to_cma": "Mean, to CMA-ES's",
+    "first_regret": "Regret: first",
+    "last_regret": "Last",
+    "state": "State, kB",
+}
 
 
-def measure(size: int, length: int) -> dict[str, float]:
-    settings = PlantSettings.parse(
-        {"dimension": size, "orbit": True, "period": 750 * size, "noise": 0.005}
+def time_case(name: str, seed: int) -> dict[str, float]:
+    size, length, entrant, parts = CASES[name]
+    make = stacked(*parts, dimension=size, orbit=True, period=750 * size, noise=0.005)
+    runner = entrant.runner(make(seed), seed)
+    steps, theirs = runner.run(length), Entrant(Cma).runner(make(seed), seed).run(300)
+    times = 1000 * np.array([each.seconds for each in steps])
+    figures = (
+        *(figure for part in (times, times[:OPENING]) for figure in (part.mean(), part.max())),
+        times.mean() / (1000 * np.mean([each.seconds for each in theirs])),
+        steps[0].recommended,
+        steps[-1].recommended,
+        len(json.dumps(runner.optimizer.dump())) / 1000,
     )
-    plant, space = Plant(settings, SEEDS[0]), {f"x{j}": (0, 1) for j in range(size)}
-    start = dict(zip(space, plant.start or (), strict=True))
-    session = dynopt.Session(space, goal="maximize", start=start, seed=SEEDS[0])
-    first, times = plant.optimum - plant.value(list(start.values())), []
-    for _ in range(length):
-        plant.drift()
-        began = time.thread_time()
-        candidate = session.ask()
-        asked = time.thread_time()
-        value = plant.sense(plant.value(list(candidate.params.values())))
-        measured = time.thread_time()
-        session.tell(candidate.id, value)
-        times.append(1000 * (asked - began + time.thread_time() - measured))
-    best = session.best()
-    assert best
-    return {
-        "median_ms": float(np.median(times)),
-        "p99_ms": float(np.percentile(times, 99)),
-        "first_regret": first,
-        "last_regret": plant.optimum - plant.value(list(best.params.values())),
-        "dump_kb": len(session.dump()) / 1000,
-    }
+    return {key: rounded(figure, 3) for key, figure in zip(COLUMNS, figures, strict=True)}
+
+
+def measure(seeds: range, jobs: int) -> dict[str, Any]:
+    """One run of each, and one at a time."""
+    return {name: time_case(name, seeds[0]) for name in CASES}
+
+
+def show(runs: dict[str, Any]) -> str:
+    rows = [[name, *(f"{rounded(run[key], 2):g}" for key in COLUMNS)] for name, run in runs.items()]
+    return markdown(["Plant", *COLUMNS.values()], rows)
+
+
+def table() -> str:
+    return show(load("speed"))
 
 
 if __name__ == "__main__":
-    runs = {size: measure(size, length) for size, length in LENGTHS.items()}
-    store("speed", runs)
-    for size, figures in runs.items():
-        print(f"{size}-D:", ", ".join(f"{name} {value:.3g}" for name, value in figures.items()))
+    results.main("speed", __doc__, measure, show, SEEDS[:1])

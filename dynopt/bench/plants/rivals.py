@@ -27,10 +27,12 @@ class RivalSettings(Settings):
 SettingsT = TypeVar("SettingsT", bound=RivalSettings)
 
 
-class _Rival(Optimizer[SettingsT, Search]):
+class Rival(Optimizer[SettingsT, Search]):
     """A serial loop for benchmarks alone: it cannot be saved, and ignores signals."""
 
     recommendation: Vector
+    reading: Reading
+    """The last, for a method that needs more of it than the value."""
 
     @abstractmethod
     def search(self, seed: int) -> Search:
@@ -50,7 +52,7 @@ class _Rival(Optimizer[SettingsT, Search]):
         return [Row(self._key, tuple(self._next.tolist()), Purpose.SEARCH)]
 
     def tell(self, reading: Reading) -> Sequence[Notice]:
-        self._out, self._held = False, self._held + 1
+        self._out, self._held, self.reading = False, self._held + 1, reading
         if self._held >= self.settings.patience and reading.status is not Status.FAILED:
             self._value, self._held = self._merit(reading), 0
             self._next = self.state.send(self._value / self.settings.relief)
@@ -84,7 +86,7 @@ class SeekingSettings(RivalSettings):
     """The step for a slope of 1 over the range."""
 
 
-class ExtremumSeeking(_Rival[SeekingSettings]):
+class ExtremumSeeking(Rival[SeekingSettings]):
     """Probe each coordinate in turn on both sides, and step along the slope."""
 
     settings_type = SeekingSettings
@@ -107,7 +109,7 @@ class ClimberSettings(RivalSettings):
     """As a share of the range."""
 
 
-class HillClimber(_Rival[ClimberSettings]):
+class HillClimber(Rival[ClimberSettings]):
     """Step along each coordinate in turn for as long as that pays, and else try the other way."""
 
     settings_type = ClimberSettings
@@ -133,7 +135,7 @@ class CmaSettings(RivalSettings):
     """The least root-mean-square step, as a share of the range."""
 
 
-class Cma(_Rival[CmaSettings]):
+class Cma(Rival[CmaSettings]):
     """CMA-ES from the `cmaes` package, which recommends its mean. It restarts there on collapse."""
 
     settings_type = CmaSettings
@@ -161,7 +163,7 @@ class Cma(_Rival[CmaSettings]):
                 self.recommendation = mean[:size]
 
 
-class Tpe(_Rival[RivalSettings]):
+class Tpe(Rival[RivalSettings]):
     """Optuna's default sampler, which recommends its best trial."""
 
     settings_type = RivalSettings

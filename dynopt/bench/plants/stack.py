@@ -63,7 +63,7 @@ class Stack(Simulation):
         self.ticks = 0
         self.elapsed = 1.0
         """The length of the present interval."""
-        self._next_jump = plant.next_gap()
+        self._next_jump = plant.next_gap() if settings.jump_every else 0
         self._moves = plant.drifts or any(type(p).advance is not Part.advance for p in parts)
         self._known: dict[bytes, Signals] = {}
         for part in self.parts:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from dynopt.bench.plants import PLANTS
+from dynopt.bench.plants.chlorine import Chlorine
 from dynopt.bench.plants.conditions import Conditions, jumps, shifts, swings
 from dynopt.bench.plants.heaters import Heaters
 from dynopt.bench.plants.instruments import (
@@ -70,6 +71,7 @@ MEMORY: dict[str, Maker] = {
 SIMULATORS: dict[str, Maker] = {
     **{f"tclab-{every}": partial(Heaters, interval=every) for every in (20, 60, 200)},
     **{f"otto-{every}": partial(WilliamsOtto, interval=every) for every in (60, 300, 1500)},
+    "chlorine": partial(Chlorine, hours=1),
 }
 
 _DRAFT = Limit(bound=-5, scale=-8, width=1.25, slope=0.3)
