@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from dynopt import checks
 from dynopt.errors import DynoptError
+from dynopt.events import EventKind
 from dynopt.limits import MAX_BATCH, MAX_PARAMETERS, MAX_REASON_LENGTH
 from dynopt.parameter import ParameterLike
+from dynopt.ranges import RangesLike
 from dynopt.records import Best, Candidate, Measurement, Result
 from dynopt.session import Session
 from dynopt.space import Space, SpaceLike
 
-Function = Callable[..., float]
+Function = Callable[..., float | tuple[float, Mapping[str, float]]]
 Callback = Callable[[Measurement, Session], bool | None]
 Catch = type[Exception] | tuple[type[Exception], ...]
 SpaceOrBounds = SpaceLike | Iterable[ParameterLike]
@@ -42,7 +44,7 @@ class OptimizeResult:
 
     @property
     def x(self) -> NDArray[np.float64]:
-        return np.array(list(self.params.values()))
+        return _array(self.params)
 
     @property
     def fun(self) -> float:
@@ -68,13 +70,15 @@ def optimize(
     callback: Callback | None = None,
     workers: int = 1,
     executor: Executor | None = None,
+    constraints: RangesLike | None = None,
 ) -> OptimizeResult:
     """Call `function` so many times, and return the recommendation.
 
     If `space` has names, the function gets them as keywords. If it is a list of bounds, as in
     SciPy, the function gets one array. An exception in `catch` is a failed candidate, as is NaN.
     `callback(measurement, session)` follows each evaluation, and stops the run by returning True.
-    `workers` points are measured at once, in threads or on `executor`.
+    `workers` points are measured at once, in threads or on `executor`. With `constraints` the
+    function returns its value and a dict of outputs.
     """
     if not callable(function):
         raise checks.wrong("a function", function, "function")
@@ -89,24 +93,25 @@ def optimize(
         seed=seed,
         start=_named_start(start, named),
         detector=detector,
+        constraints=constraints,
     )
     measure = functools.partial(_measure, function, as_array, catch)
     history: list[Measurement] = []
     with ExitStack() as stack:
         if executor is None and workers > 1:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
-        stopped = False
+        stopped, last_event = False, 0
         while len(history) < evaluations and not stopped:
             candidates = session.ask_many(min(workers, evaluations - len(history)))
             # Told in the order asked, whichever ends first, so that a seed fixes the run.
             for result in (executor.map if executor else map)(measure, candidates):
                 history += session.apply_results([result]).measurements
-                if callback and callback(history[-1], session):
-                    stopped = True
+                if callback:
+                    stopped = bool(callback(history[-1], session)) or stopped
+                    last_event = _mark_withdrawn(history, session, last_event)
     best = session.best()
     if best is None:
-        reason = history[-1].reason
-        raise DynoptError(f"all {len(history)} evaluations failed; the last: {reason}", "function")
+        raise _no_best(history)
     return OptimizeResult(best.params, best.value, len(history), best, history, session)
 
 
@@ -121,6 +126,7 @@ class _Keywords(TypedDict, total=False):
     callback: Callback | None
     workers: int
     executor: Executor | None
+    constraints: RangesLike | None
 
 
 def minimize(
@@ -140,14 +146,38 @@ def maximize(
 def _measure(function: Function, as_array: bool, catch: Catch, candidate: Candidate) -> Result:
     params = candidate.params
     try:
-        value = function(np.array(list(params.values()))) if as_array else function(**params)
+        value = function(_array(params)) if as_array else function(**params)
     except catch as error:
         reason = f"{error!r}".replace("\0", "").encode(errors="replace").decode()
         return Result(candidate.id, math.nan, reason=reason[:MAX_REASON_LENGTH])
+    outputs = None
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], Mapping):
+        value, outputs = value
     # A formula over an array of one parameter gives an array of one value.
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    return Result(candidate.id, checks.number(value, "the function's value"))
+    return Result(candidate.id, checks.number(value, "the function's value"), outputs=outputs)
+
+
+def _array(params: Mapping[str, float]) -> NDArray[np.float64]:
+    return np.array(list(params.values()), dtype=float)
+
+
+def _mark_withdrawn(history: list[Measurement], session: Session, after: int) -> int:
+    """Follow a callback that has withdrawn results. Return the last event seen."""
+    for event in session.events(after):
+        after = event.sequence
+        if event.kind is EventKind.WITHDRAWN:
+            named = set(event.sequences or ())
+            history[:] = [replace(e, withdrawn=True) if e.sequence in named else e for e in history]
+    return after
+
+
+def _no_best(history: list[Measurement]) -> DynoptError:
+    count, reason = len(history), history[-1].reason
+    if all(line.value is None for line in history):
+        return DynoptError(f"all {count} evaluations failed; the last: {reason}", "function")
+    return DynoptError(f"no feasible point was found in {count} evaluations", "constraints")
 
 
 def _named(space: object) -> tuple[list[Any], bool]:
