@@ -65,8 +65,12 @@ def play(entrant: Entrant, seed: int) -> list[float]:
     return [rounded(float(tried)), rounded(run[-1].recommended), broken]
 
 
-def measure(entrants: list[Entrant], seeds: range, jobs: int) -> dict[str, Any]:
-    return {e.label: run_all(play, [(e, seed) for seed in seeds], jobs) for e in entrants}
+def measure(seeds: range, jobs: int) -> dict[str, Any]:
+    return {e.label: run_all(play, [(e, seed) for seed in seeds], jobs) for e in (LIVE, FREE)}
+
+
+def rivals() -> dict[str, Any]:
+    return {"Xopt": [play(Entrant(Xopt), seed) for seed in RIVAL_SEEDS]}
 
 
 def show(runs: dict[str, Any]) -> str:
@@ -81,18 +85,5 @@ def table() -> str:
     return show(load("bayesian"))
 
 
-def main() -> None:
-    parser = results.parser(__doc__)
-    parser.add_argument("--rival", action="store_true", help="run Xopt, and store that")
-    args, runs = parser.parse_args(), load("bayesian")
-    if args.rival:
-        runs |= measure([Entrant(Xopt)], RIVAL_SEEDS, args.jobs)
-    elif args.store or args.seeds:
-        runs |= measure([LIVE, FREE], args.seeds or SEEDS, args.jobs)
-    if args.rival or args.store:
-        results.store("bayesian", runs, columns=COLUMNS)
-    print(show(runs))
-
-
 if __name__ == "__main__":
-    main()
+    results.main("bayesian", __doc__, measure, show, rivals=rivals)

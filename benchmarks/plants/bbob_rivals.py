@@ -37,7 +37,7 @@ def cobyqa(loss: Loss, start: Vector, budget: int, seed: int, noisy: bool) -> No
 
 
 def bobyqa(loss: Loss, start: Vector, budget: int, seed: int, noisy: bool) -> None:
-    """It is told of the noise, but keeps to 2n + 1 points: a full quadratic would eat the budget."""
+    """It is told of the noise, but keeps to 2n + 1 points: a full quadratic eats the budget."""
     import pybobyqa
 
     np.random.seed(seed)

@@ -77,9 +77,16 @@ def main(
     measure: Callable[[range, int], Any],
     show: Callable[[Any], str],
     seeds: range = SEEDS,
+    rivals: Callable[[], dict[Any, Any]] | None = None,
 ) -> None:
-    """The whole command of a benchmark whose runs are all made and stored at once."""
-    args = parser(doc, seeds).parse_args()
-    if args.store:
-        store(part, measure(seeds, args.jobs))
-    print(show(measure(args.seeds, args.jobs) if args.seeds else load(part)))
+    """The whole command of a benchmark. `measure` runs `auto` on some seeds in some processes."""
+    arguments = parser(doc, seeds)
+    if rivals:
+        arguments.add_argument("--rival", action="store_true", help="run the rivals and store that")
+    args, runs = arguments.parse_args(), load(part) if rivals else {}
+    if rivals and args.rival:
+        ours = {name: run for name, run in runs.items() if name.startswith("auto")}
+        store(part, ours | rivals())
+    elif args.store:
+        store(part, runs | measure(seeds, args.jobs))
+    print(show(runs | measure(args.seeds, args.jobs) if args.seeds else load(part)))
