@@ -98,3 +98,26 @@ def test_bad_arguments_are_named(function, keywords, field):
     with pytest.raises(dynopt.InvalidArgumentError) as caught:
         dynopt.minimize(function, SPACE, **QUICK, **keywords)
     assert caught.value.field == field
+
+
+def test_constraints_and_integers():
+    def plant(x, n):
+        assert isinstance(n, int)
+        return (x - 3) ** 2 + (n - 2) ** 2, {"heat": x}
+
+    space = {"x": (0, 10), "n": dynopt.Parameter(0, 5, integer=True)}
+    settings = {"optimizer": "chpso", "seed": 1, "evaluations": 400}
+    result = dynopt.minimize(plant, space, constraints={"heat": (None, 2)}, **settings)
+    assert result.params == {"x": pytest.approx(1.95, abs=0.05), "n": 2}
+    assert result.best.outputs == {"heat": result.params["x"]}
+    with pytest.raises(dynopt.DynoptError, match="no feasible point"):
+        dynopt.minimize(plant, space, constraints={"heat": (None, -1)}, **settings)
+
+
+def test_results_that_a_callback_withdraws_are_marked():
+    def callback(line, session):
+        if line.sequence == 3:
+            session.withdraw([2])
+
+    result = dynopt.minimize(bowl, SPACE, evaluations=4, callback=callback)
+    assert [line.withdrawn for line in result.history] == [False, True, False, False]
