@@ -91,6 +91,9 @@ class Definition:
     def differences(self, asked: Self) -> dict[str, str]:
         """For each field in which `asked` differs, both values. No seed matches any seed."""
         mine, theirs = dataclasses.asdict(self), dataclasses.asdict(asked)
+        for fields in (mine, theirs):
+            for ranges in (fields["constraints"], fields["conditions"]):
+                ranges |= {name: {"low": a, "high": b} for name, (a, b) in ranges.items()}
         if asked.seed is None:
             theirs["seed"] = self.seed
         if asked.optimizer != self.optimizer:

@@ -92,7 +92,7 @@ class HostCalls(SessionBase):
         playback = machine.playback = Playback(candidates, events)
         try:
             yield
-            machine.play(playback.remaining_events())
+            machine.finish_playback(playback)
         finally:
             machine.playback = None
 

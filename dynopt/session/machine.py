@@ -66,8 +66,17 @@ class Machine:
             self._follow(event.kind, event.source)
             state.log.epoch = event.epoch
             state.log.append(event)
-            if event.kind is EventKind.BEST_CHANGED and self.optimizer.best() is None:
-                state.best = self.recommend(event.params or {}, event.value or 0.0)
+
+    def finish_playback(self, playback: Playback) -> None:
+        """The recorded best stands in for that of an optimizer that has none."""
+        self.play(playback.remaining_events())
+        state, event = self.state, playback.last_best
+        if not event or state.no_feasible_point or self.optimizer.best():
+            return
+        params, value, best = event.params or {}, event.value or 0.0, state.best
+        if not (best and (best.params, best.value, best.epoch) == (params, value, event.epoch)):
+            state.best = self.recommend(params, value)
+            state.best.epoch = event.epoch
 
     def recommend(self, params: Params, value: float) -> Recommendation:
         """A best that the optimizer does not know of."""

@@ -15,6 +15,8 @@ class Playback:
     def __init__(self, candidates: Iterable[Candidate], events: Iterable[Event]) -> None:
         self.candidates = list(candidates)
         self._events = deque(events)
+        bests = (each for each in reversed(self._events) if each.kind is EventKind.BEST_CHANGED)
+        self.last_best = next(bests, None)
         self.optimizer_knows = False
         """It has found a change by itself, and need not be told of the recorded one."""
 

@@ -70,6 +70,12 @@ def test_a_rounding_error_still_answers_the_optimizers_own_row(spy):
     ]
 
 
+def test_the_recorded_best_stands_in_until_the_optimizer_has_one(spy):
+    live = session_of()
+    other = recover(session_of("spy"), journal_of(live, 1, 0))
+    assert other.best() == live.best()
+
+
 def test_a_silent_resumption_gives_no_event():
     session = session_of()
     with session.recorded():
