@@ -68,6 +68,23 @@ def test_tell_takes_all_that_a_result_holds(dynopt, session):
     assert (second["reason"], third["status"]) == ("tripped", "failed")
 
 
+def test_outputs_conditions_uncertainty_and_integers(dynopt, define, name):
+    tables = {"constraints": {"nox": {"high": 40}}, "conditions": {"load": [20, 100]}}
+    space = {"n": {"low": 1, "high": 6, "integer": True}}
+    dynopt("create", define(optimizer="auto", space=space, **tables), "--name", name)
+    assert type(dynopt("ask", name, "--condition", "load=63", "--json").json["params"]["n"]) is int
+    assert "nox" in dynopt("tell", name, 1, 5, code=2).err
+    dynopt("tell", name, 1, 5, "--output", "nox=37", "--output", "o2=-3", "--uncertainty", 0.3)
+    moved = dynopt("observe", name, -9, "n=6", "--output", "nox=50", "--condition", "load=80")
+    assert "constraint_broken" in moved.out
+    told, seen = dynopt("export", name, "--json").lines
+    assert (told["outputs"], told["uncertainty"]) == ({"nox": 37, "o2": -3}, 0.3)
+    assert (told["conditions"], seen["conditions"]) == ({"load": 63}, {"load": 80})
+    assert (seen["params"], seen["value"], seen["status"]) == ({"n": 6}, -9, "infeasible")
+    assert "outputs nox=" in dynopt("best", name, "--condition", "load=63").out
+    assert "did you mean 'load'" in dynopt("best", name, "--condition", "lod=63", code=2).err
+
+
 def test_each_refusal_has_one_line_and_its_own_exit_code(dynopt, define, session):
     dynopt("ask", session)
     dynopt("tell", session, 1, 5)
@@ -216,7 +233,7 @@ def test_a_foreign_newer_or_damaged_state_file_is_refused_untouched(dynopt, defi
     for each in ("newer.dynopt", "cut.dynopt"):
         dynopt("create", define(), "--name", each)
     with closing(sqlite3.connect("newer.dynopt")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     Path("cut.dynopt").write_bytes(Path("cut.dynopt").read_bytes()[:5000])
     Path("notes.dynopt").write_text("my notes")
     for each, words in {"newer": "upgrade", "cut": "damaged", "notes": "not a state file"}.items():

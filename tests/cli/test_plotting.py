@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from dynopt import Definition, Measurement, Parameter, Purpose, Status
 from dynopt_cli.plotting import figure
 
@@ -18,3 +20,20 @@ def test_the_picture_holds_each_measurement_by_purpose_and_marks_the_changes():
     assert drawn == {"search": [[1, 5], [4, 6]], "detect": [[2, 4]], "observed": [[5, 7]]}
     assert [segment[0, 0] for segment in values.collections[0].get_segments()] == [2.5]
     assert (path.get_yscale(), list(path.lines[0].get_ydata())) == ("log", [10, 40])
+
+
+def test_outputs_have_their_limits_and_withdrawn_results_their_own_mark():
+    definition = Definition.parse(
+        {"x": (0, 9)}, goal="maximize", constraints={"nox": (None, 40)}, conditions={"load": (0, 9)}
+    )
+    line = Measurement(1, 1, {"x": 3}, 5.0, Status.OK, Purpose.HOLD, 0)
+    history = [
+        replace(line, outputs={"nox": 37}, conditions={"load": 6}),
+        replace(line, sequence=2, outputs={"nox": 99}, conditions={"load": 7}, withdrawn=True),
+    ]
+    _, nox, load, _ = (
+        {each.get_label(): list(each.get_ydata()) for each in panel.lines}
+        for panel in figure("plant", definition, history, []).axes
+    )
+    assert nox == {"hold": [37], "withdrawn": [99], "limit": [40, 40]}
+    assert load == {"hold": [6], "withdrawn": [7]}

@@ -3,63 +3,20 @@ import pty
 import signal
 import subprocess
 import sys
-import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from dynopt import minimize
+from tests.cli.running import SQUARE, alive, gone, history, points, sh, started, until
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "program"
-SQUARE = ["awk", "-v", "x={x}", 'BEGIN { printf "a log line\\n%.17g\\n", x * x }']
-COMMAND = [sys.executable, "-m", "dynopt_cli"]
-
-
-def sh(script):
-    return ["--", "sh", "-c", script]
-
-
-def alive(body):
-    """A program that stays alive, and runs `body` for each candidate `c`, the `n`th."""
-    loop = (
-        f"for n, line in enumerate(sys.stdin): c = json.loads(line); x = c['params']['x']; {body}"
-    )
-    return ["--keep-alive", "--", sys.executable, "-Sc", f"import json, sys, time\n{loop}"]
-
-
-def history(dynopt, name="plant.dynopt"):
-    return dynopt("export", name, "--json").lines
-
-
-def points(lines):
-    return [line["params"] for line in lines]
 
 
 def expected(count):
     result = minimize(lambda x: x * x, {"x": (-5, 5)}, optimizer="chpso", seed=1, evaluations=count)
     return [line.params for line in result.history]
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def gone(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True).stdout
-    return state.strip()[:1] in (b"", b"Z")
-
-
-@contextmanager
-def started(*arguments, **streams):
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], **streams) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 @pytest.mark.parametrize("program", [["--", *SQUARE], alive("print(x * x)")])
@@ -107,6 +64,7 @@ def test_parameters_are_data_and_whole_numbers_have_no_point(dynopt, define):
         ("printf '\\377\\000\\033[2J'", "not a number"),
         ("printf '\\377\\000\\033[2J' >&2", "printed nothing"),
         ("echo nan", "no value"),
+        ("echo 1e305", "the value was 1e+305"),
         ("""echo '{"error": "diverged"}'""", "diverged"),
         ("""echo '{"power": 1}'""", 'has no "value"'),
         ("""echo '{"value": "1"}'""", "value: must be a number"),
@@ -140,6 +98,10 @@ def test_a_program_that_always_fails_stops_the_run(dynopt, define):
         (["--", "echo", "--x={xx}"], "did you mean 'x'"),
         (["--keep-alive", "--", "echo", "{x}"], "cannot be filled in"),
         (["--timeout", "0", "--", "true"], "--timeout: must be above 0"),
+        ([], "give a PROGRAM"),
+        (["--park", "start", "--", "true"], "has no start"),
+        (["--http", "0.0.0.0:0", "--", "true"], "loopback"),
+        (["--http", "here", "--", "true"], "HOST:PORT"),
     ],
 )
 def test_a_hopeless_command_is_refused_before_anything_is_kept(dynopt, define, program, words):
@@ -164,6 +126,24 @@ def test_a_report_can_hold_the_readback_feasibility_time_and_a_change(dynopt, de
     best = dynopt("best", name, "--json").json
     assert (best["value"], best["epoch"], best["params"]) == (3, 1, {"x": 1})
     assert sum(line["candidate_id"] is not None for line in lines) == 5
+
+
+def test_a_report_can_hold_outputs_conditions_and_uncertainty(dynopt, define, name):
+    plant = define(optimizer="auto", constraints={"nox": {"high": 2}}, conditions={"load": [0, 9]})
+    outputs = "[dict(nox=1, o2=3), dict(o2=3), dict(nox=float('nan')), dict(nox=5)][min(n, 3)]"
+    report = f"dict(value=x * x, outputs={outputs}, conditions=dict(load=n), uncertainty=0.5)"
+    outcome = dynopt("run", plant, "--name", name, "-n", 9, *alive(f"print(json.dumps({report}))"))
+    good, lacking, lost, *broken = history(dynopt, name)
+    assert (good["outputs"], good["uncertainty"]) == ({"nox": 1, "o2": 3}, 0.5)
+    assert [(line["status"], line["conditions"]["load"]) for line in broken] == [
+        ("infeasible", load) for load in range(3, 9)
+    ]
+    for line in (lacking, lost):
+        assert line["status"] == "failed"
+        assert "nox" in line["reason"]
+        assert f"failed: {line['reason']}" in outcome.err
+    assert outcome.err.count("constraint broken") == 1
+    assert "2 failed, 0 changes, 6 infeasible" in outcome.out
 
 
 def test_a_flood_of_output_and_an_object_over_several_lines(dynopt, define):
@@ -254,6 +234,27 @@ def test_a_run_outlasts_a_restart_of_its_server(dynopt, define, tmp_path):
         assert process.wait(120) == 0
         lines = dynopt("export", "plant", "--server", server.address, "--json").lines
     assert points(lines) == expected(12)
+
+
+def test_a_run_needs_nothing_of_posix(define):
+    hidden = """
+import os, runpy, select, selectors, signal, sys
+for module, names in {
+    os: "killpg setsid getpgid set_blocking register_at_fork fork getuid geteuid fchmod O_NONBLOCK",
+    signal: "SIGHUP SIGKILL SIGQUIT SIGPIPE SIGALRM SIGCHLD alarm setitimer",
+    select: "select poll epoll",
+}.items():
+    for name in names.split():
+        vars(module).pop(name, None)
+sys.modules.update(dict.fromkeys(["fcntl", "termios", "pty", "pwd", "grp", "resource"]))
+runpy.run_module("dynopt_cli")
+"""
+    program = alive("c['id'] == 2 and time.sleep(600); print(x * x)")
+    command = [sys.executable, "-c", hidden, "run", define(), "-n", "4", "--timeout", "3"]
+    done = subprocess.run([*command, "--park", "best", *program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "timed out after 3 s" in done.stderr
+    assert "(parked at the best)" in done.stdout
 
 
 def test_a_terminal_shows_live_progress(define):

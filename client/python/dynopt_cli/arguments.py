@@ -24,6 +24,10 @@ Token = Annotated[
     str | None, Option(help="Others can see arguments, so prefer to set DYNOPT_TOKEN.")
 ]
 Encoding = Annotated[str | None, Option(help="The file's code page, such as cp1250.")]
+Conditions = Annotated[
+    list[str] | None,
+    Option("--condition", metavar="NAME=NUMBER", help="Such as load=63. Repeat for several."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -38,3 +42,18 @@ def pairs(given: list[str] | None, option: str) -> dict[str, str]:
             stop(f"{option}: {name!r} is given twice", ExitCode.BAD_INPUT)
         found[name] = text
     return found
+
+
+def number(text: str, field: str) -> float:
+    from dynopt import checks
+    from dynopt_cli.files.numbers import read_plain_number
+
+    found = read_plain_number(text)
+    if found is None:
+        raise checks.wrong("a number, with a decimal point", text, field)
+    return found
+
+
+def numbers(given: list[str] | None, option: str) -> dict[str, float] | None:
+    """The NAME=NUMBER values of an option that may be repeated; None if it is not given."""
+    return {name: number(text, name) for name, text in pairs(given, option).items()} or None

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from dynopt_cli import manage, steps, transfer
+from dynopt_cli import manage, steering, steps, transfer
 from dynopt_cli.bench import bench
 from dynopt_cli.equipment.check import check
 from dynopt_cli.exits import stop_if_expected
@@ -50,10 +50,16 @@ app.command()(manage.create)
 app.command()(manage.sessions)
 app.command()(steps.ask)
 # Otherwise a negative value would be taken for an option.
-app.command(context_settings={"ignore_unknown_options": True})(steps.tell)
+for command in (steps.tell, steps.observe):
+    app.command(context_settings={"ignore_unknown_options": True})(command)
 app.command()(steps.best)
 app.command()(steps.change)
 app.command()(steps.watch)
+app.command()(steering.status)
+app.command()(steering.amend)
+app.command()(steering.withdraw)
+app.command()(steering.pause)
+app.command()(steering.unpause)
 app.command()(transfer.export)
 app.command("import")(transfer.import_)
 app.command()(transfer.plot)

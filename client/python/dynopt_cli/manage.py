@@ -1,12 +1,10 @@
 """The commands that make, list and delete sessions, and the list of optimizers."""
 
-import inspect
 import json
 import sys
 import textwrap
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,18 +51,16 @@ def create(
     state file, which needs no server.
     """
     from dynopt_cli.files.definitions import read_definition
-    from dynopt_cli.local import LocalSession
-    from dynopt_cli.opening import connect, names_a_file
+    from dynopt_cli.opening import in_file, names_a_file, on_server
 
     file = read_definition(path, encoding)
-    if name and names_a_file(name, server):
-        with LocalSession(Path(name), write=True, wanted=file) as session:
-            definition, lines = session.definition, session.describe().last_measurement
-    else:
-        name = name or file.name
-        with connect(server, token) as client:
-            remote = client.open(name, **file.arguments())
-            definition, lines = remote.definition, remote.describe().last_measurement
+    local = name and names_a_file(name, server)
+    name = name or file.name
+    with (
+        in_file(Path(name), write=True, create=True) if local else on_server(name, server, token)
+    ) as place:
+        session = place.open(file)
+        definition, lines = session.definition, session.describe().last_measurement
     if as_json:
         print(to_json({"name": name, "definition": definition, "last_measurement": lines}))
     else:
@@ -104,13 +100,17 @@ def optimizers(
 ) -> None:
     """List the optimizers, or one optimizer's options."""
     from dynopt.errors import unknown_name
+    from dynopt_cli.local import LocalClient
     from dynopt_cli.opening import connect
+    from dynopt_host.local import local_service
 
-    if server:
-        with connect(server, token) as client:
-            found = {each.name: each for each in client.optimizers()}
-    else:
-        found = {each.name: each for each in _installed()}
+    with ExitStack() as stack:
+        client = (
+            connect(server, token)
+            if server
+            else LocalClient(stack.enter_context(local_service(None)))
+        )
+        found = {each.name: each for each in stack.enter_context(client).optimizers()}
     if name is not None and name not in found:
         raise unknown_name("optimizer", name, found, "")
     if as_json:
@@ -119,19 +119,6 @@ def optimizers(
         print_table(["name", "summary"], ([each.name, each.summary] for each in found.values()))
     else:
         _print_options(found[name])
-
-
-def _installed() -> Iterator["OptimizerInfo"]:
-    from dynopt import InvalidArgumentError, optimizer_names
-    from dynopt.optimizers.registry import optimizer_type
-    from dynopt_client import OptimizerInfo
-
-    for name in optimizer_names():
-        with suppress(InvalidArgumentError):
-            kind = optimizer_type(name)
-            summary = " ".join((inspect.getdoc(kind) or "").partition("\n\n")[0].split())
-            schema = kind.settings_type.model_json_schema()
-            yield OptimizerInfo(name, summary, kind.citation, schema)
 
 
 def _print_options(optimizer: "OptimizerInfo") -> None:

@@ -31,6 +31,8 @@ def print_best(best: "Best") -> None:
     error = "" if best.uncertainty is None else f" +- {best.uncertainty:.2g}"
     print()
     say(f"value {brief(best.value)}{error} (epoch {best.epoch}, age {best.age})")
+    if best.outputs:
+        say(f"outputs {brief_params(best.outputs)}")
     if best.stale:
         say("stale: the system has changed, and no value has come since")
 
@@ -49,7 +51,7 @@ def event_line(event: "Event") -> str:
         event.source and f"by {event.source}",
         event.expected is not None and f"expected {brief(event.expected)}",
         event.observed is not None and f"observed {brief(event.observed)}",
-        event.params and f"{brief(event.value)} at {brief_params(event.params)}",
+        event.value is not None and f"{brief(event.value)} at {brief_params(event.params or {})}",
         event.detail,
     ]
     details = ", ".join(str(part) for part in parts if part)

@@ -1,4 +1,4 @@
-"""A session's history as a picture: the values, and below them each parameter's path."""
+"""A session's history as a picture: the values, and below them outputs, conditions and knobs."""
 
 import math
 from array import array
@@ -18,6 +18,7 @@ from dynopt_cli.text import printable
 
 with needs_extra("plot"):
     import matplotlib
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -31,9 +32,11 @@ _STYLES = {
     "transit": ("#56B4E9", "o"),
     "reevaluate": ("#009E73", "o"),
     "detect": ("#E69F00", "o"),
+    "hold": ("#000000", "o"),
     "observed": ("#CC79A7", "o"),
     "infeasible": ("#777777", "x"),
     "failed": ("#D55E00", "x"),
+    "withdrawn": ("#BBBBBB", "+"),
 }
 _KINDS = {kind: number for number, kind in enumerate(_STYLES)}
 
@@ -48,11 +51,14 @@ def format_of(path: Path) -> str:
 def figure(
     title: str, definition: Definition, history: Iterable[Measurement], names: Sequence[str]
 ) -> Figure:
+    """`names` chooses the panels below the values: parameters, outputs and conditions."""
+    known = [*definition.constraints, *definition.conditions, *definition.space]
     for name in names:
-        if name not in definition.space:
-            raise unknown_name("parameter", name, definition.space, "--parameter")
+        if name not in known:
+            raise unknown_name("parameter", name, known, "--parameter")
     free = [name for name, each in definition.space.items() if not each.pinned]
-    names = names or free[:DEFAULT_PANELS]
+    groups = (list(definition.constraints), list(definition.conditions), free)
+    names = names or [name for group in groups for name in group[:DEFAULT_PANELS]]
     sequence, epoch, kind, value, *paths = _columns(history, names)
     if not len(sequence):
         raise ResultsNeededError("there are no measurements to plot")
@@ -62,23 +68,14 @@ def figure(
         drawn = Figure(figsize=(10, 3.8 + 1.3 * len(names)), layout="constrained")
         ratios = [2.5] + [1] * len(names)
         panels = drawn.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
-        labels = [f"value ({definition.goal})", *names]
-        for panel, label, column in zip(panels, labels, [value, *paths], strict=True):
+        for panel, column in zip(panels, [value, *paths], strict=True):
             _draw(panel, sequence, column, kind, changes)
-            panel.set_ylabel(printable(label)[:30])
+        panels[0].set_ylabel(f"value ({definition.goal})")
         for panel, name in zip(panels[1:], names, strict=True):
-            if definition.space[name].log:
-                panel.set_yscale("log")
-                # The default labels of a log scale are mathematics, which is turned off.
-                panel.yaxis.set_major_formatter("{x:g}")
-                panel.yaxis.set_minor_formatter("")
+            _describe(panel, name, definition)
         panels[0].set_title(printable(title), loc="left")
         panels[-1].set_xlabel("measurement")
-        handles, kinds = panels[0].get_legend_handles_labels()
-        scale = 4 if len(sequence) > _MANY else 1.5
-        drawn.legend(
-            handles, kinds, loc="outside upper right", ncols=8, frameon=False, markerscale=scale
-        )
+        _add_legend(drawn, 4 if len(sequence) > _MANY else 1.5)
     return drawn
 
 
@@ -90,10 +87,40 @@ def _columns(history: Iterable[Measurement], names: Sequence[str]) -> NDArray[np
     numbers = array("d")
     for line in history:
         kind = (line.purpose or "observed") if line.status is Status.OK else line.status
+        style = _KINDS.get("withdrawn" if line.withdrawn else kind, 0)
         value = math.nan if line.value is None else line.value
-        numbers.extend([line.sequence, line.epoch, _KINDS.get(kind, 0), value])
-        numbers.extend((line.applied or line.params)[name] for name in names)
+        numbers.extend([line.sequence, line.epoch, style, value])
+        known = (line.outputs or {}) | (line.conditions or {}) | (line.applied or line.params)
+        numbers.extend(known.get(name, math.nan) for name in names)
     return np.array(numbers).reshape(-1, 4 + len(names)).T
+
+
+def _describe(panel: Axes, name: str, definition: Definition) -> None:
+    role = "\n(condition)" if name in definition.conditions else ""
+    panel.set_ylabel(printable(name)[:30] + role)
+    for limit in definition.constraints.get(name, ()):
+        if limit is not None:
+            panel.axhline(limit, color="black", linewidth=0.8, linestyle="--", label="limit")
+    if name in definition.space and definition.space[name].log:
+        panel.set_yscale("log")
+        # The default labels of a log scale are mathematics, which is turned off.
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter("")
+
+
+def _add_legend(drawn: Figure, scale: float) -> None:
+    entries: dict[str, Artist] = {}
+    for panel in drawn.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    drawn.legend(
+        entries.values(),
+        list(entries),
+        loc="outside upper right",
+        ncols=8,
+        frameon=False,
+        markerscale=scale,
+    )
 
 
 def _draw(

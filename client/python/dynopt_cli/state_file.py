@@ -1,39 +1,23 @@
-"""A session on disk, without a server: its dump, history and events in one SQLite file.
+"""A state file: the server's SQLite store, with one session, and a mark in its header."""
 
-One transaction writes all three, so that a kill at any moment leaves them in step.
-"""
-
-import json
+import os
+import shutil
 import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TypeVar
+from tempfile import TemporaryDirectory
 
-from dynopt.errors import BusyError, DynoptError, FormatError, UnknownSessionError
-from dynopt.events import Event
-from dynopt.plain import from_plain
-from dynopt.records import Measurement
-from dynopt_cli.text import to_json
+from dynopt.errors import BusyError, ConflictError, DynoptError, FormatError, UnknownSessionError
+from dynopt_cli.text import printable
+from dynopt_host.local import local_service
+from dynopt_host.service import Service
 
 APPLICATION_ID = int.from_bytes(b"dyns")
-VERSION = 1
+VERSION = 2
 SUFFIX = ".dynopt"
 _LOCK_WAIT = 2.0
 """Seconds: enough for another short command to end."""
-_PAGE = 1_000
-_TABLES = {Measurement: "history", Event: "events"}
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE session (dump BLOB NOT NULL, given_options TEXT NOT NULL);
-    CREATE TABLE history (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
-    CREATE TABLE events (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
-    PRAGMA application_id = {APPLICATION_ID};
-    PRAGMA user_version = {VERSION};
-    COMMIT;
-"""
-
-RecordT = TypeVar("RecordT", Measurement, Event)
 
 
 def is_state_file(path: Path) -> bool:
@@ -45,103 +29,94 @@ def is_state_file(path: Path) -> bool:
         return False
 
 
-class StateFile:
-    """Any number may read it while one writes."""
+def default_name(path: Path) -> str:
+    """The name of the file's session, which a server or the live page shows."""
+    return printable(path.stem).strip()[:100] or "session"
 
-    def __init__(self, path: Path, *, write: bool, create: bool = False) -> None:
-        self.path = path
-        fresh = not path.exists() or path.stat().st_size == 0
-        if fresh and not create:
+
+@contextmanager
+def serving(path: Path, *, write: bool, create: bool = False) -> Iterator[Service]:
+    """The service on that file. Without `write`, an old or read-only file stays as it is."""
+    from dynopt_cli import migration
+
+    if not path.exists() or path.stat().st_size == 0:
+        if not create:
             raise UnknownSessionError("there is no such state file", str(path))
-        if not (fresh or is_state_file(path)):
-            raise FormatError("this is not a state file of dynopt", str(path))
-        self._lock: sqlite3.Connection | None = None
-        with self._errors():
-            if write:
-                self._lock = _locked(path)
-            self._database = sqlite3.connect(path, timeout=30)
-        try:
-            self._prepare(create)
-        except DynoptError:
-            self.close()
-            raise
-
-    def load(self) -> tuple[bytes, object] | None:
-        """The dump, and the options that its definition gave; None before `begin`."""
-        with self._errors():
-            rows = self._database.execute("SELECT dump, given_options FROM session").fetchall()
-            return (rows[0][0], json.loads(rows[0][1])) if rows else None
-
-    def begin(self, dump: bytes, given_options: object) -> None:
-        with self._errors(), self._database:
-            row = [dump, to_json(given_options)]
-            self._database.execute("INSERT INTO session VALUES (?, ?)", row)
-
-    def save(self, dump: bytes, records: Sequence[Measurement | Event]) -> None:
-        with self._errors(), self._database:
-            self._database.execute("UPDATE session SET dump = ?", [dump])
-            for kind, table in _TABLES.items():
-                rows = [(each.sequence, to_json(each)) for each in records if type(each) is kind]
-                # A request that is repeated gives its old events again.
-                self._database.executemany(f"INSERT OR IGNORE INTO {table} VALUES (?, ?)", rows)
-
-    def read(self, kind: type[RecordT], after: int) -> Iterator[RecordT]:
-        """In pages, so that a slow reader never holds up the writer."""
-        query = f"SELECT * FROM {_TABLES[kind]} WHERE sequence > ? ORDER BY 1 LIMIT {_PAGE}"
-        while True:
-            with self._errors():
-                rows = self._database.execute(query, [after]).fetchall()
-                records = [from_plain(kind, json.loads(text)) for _, text in rows]
-            yield from records
-            if len(rows) < _PAGE:
-                return
-            after = rows[-1][0]
-
-    def last(self, kind: type[RecordT]) -> int:
-        """The highest sequence number; 0 before the first."""
-        with self._errors():
-            rows = self._database.execute(f"SELECT max(sequence) FROM {_TABLES[kind]}").fetchall()
-        return rows[0][0] or 0
-
-    def close(self) -> None:
-        self._database.close()
-        if self._lock:
-            self._lock.close()
-
-    def _prepare(self, create: bool) -> None:
-        with self._errors():
-            [(version,)] = self._database.execute("PRAGMA user_version").fetchall()
-            if version == 0 and create:
-                self._database.executescript(_SCHEMA)
-            elif version != VERSION:
-                raise FormatError(
-                    f"the file has format version {version} and this release reads version "
-                    f"{VERSION}; upgrade dynopt",
-                    str(self.path),
-                )
-
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.OperationalError as error:
-            raise DynoptError(str(error), str(self.path)) from error
-        except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
-            raise FormatError(f"the file is damaged: {error}", str(self.path)) from error
+        with _named(path):
+            mark(path)
+    if not is_state_file(path):
+        raise FormatError("this is not a state file of dynopt", str(path))
+    with ExitStack() as stack:
+        with _named(path):
+            old, place = version_of(path) < VERSION, path
+            if old and write:
+                migration.migrate(path)
+            elif old or not (write or _writable(path)):
+                place = Path(stack.enter_context(TemporaryDirectory()), path.name)
+                (migration.convert if old else _copy)(path, place)
+            service = stack.enter_context(local_service(place))
+        yield service
 
 
-def _locked(path: Path) -> sqlite3.Connection:
-    """SQLite's own lock works on every system, and ends with the process however that ends."""
-    lock = sqlite3.connect(f"{path.resolve()}.lock", timeout=_LOCK_WAIT)
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        lock.close()
-        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise
-        message = (
-            "another dynopt command is using this state file; to share a session, use a server"
+def mark(path: Path) -> None:
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(
+            f"""BEGIN IMMEDIATE; PRAGMA application_id = {APPLICATION_ID};
+            PRAGMA user_version = {VERSION}; COMMIT;"""
         )
-        raise BusyError(message, str(path)) from None
-    return lock
+
+
+def version_of(path: Path) -> int:
+    """From the header, since SQLite would write to a folder to read a file in WAL mode."""
+    with path.open("rb") as file:
+        version = int.from_bytes(file.read(64)[60:])
+    if version > VERSION:
+        raise FormatError(
+            f"the file has format version {version} and this release reads up to version "
+            f"{VERSION}; upgrade dynopt"
+        )
+    return version
+
+
+@contextmanager
+def locked(path: Path, suffix: str, refusal: str) -> Iterator[None]:
+    """SQLite's own lock works on every system, and ends with the process however that ends."""
+    with ExitStack() as stack:
+        with _named(path):
+            lock = sqlite3.connect(f"{path.resolve()}{suffix}", timeout=_LOCK_WAIT)
+            stack.callback(lock.close)
+            try:
+                lock.execute("PRAGMA journal_mode = OFF")
+                lock.execute("BEGIN EXCLUSIVE")
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise
+                raise BusyError(refusal) from None
+        yield
+
+
+def _writable(path: Path) -> bool:
+    return os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)
+
+
+def _copy(path: Path, target: Path) -> None:
+    for suffix in ("", "-wal"):
+        if (source := Path(f"{path.resolve()}{suffix}")).exists():
+            shutil.copyfile(source, f"{target}{suffix}")
+
+
+@contextmanager
+def _named(path: Path) -> Iterator[None]:
+    """What goes wrong in opening it, as an error that names the file."""
+    try:
+        yield
+    except ConflictError as error:
+        # The store's word for a file that a server has.
+        raise BusyError(error.message, str(path)) from error
+    except (DynoptError, sqlite3.Error) as error:
+        cause = error if isinstance(error, sqlite3.Error) else error.__cause__
+        if type(cause) is sqlite3.DatabaseError:
+            raise FormatError(f"the file is damaged: {cause}", str(path)) from error
+        if isinstance(cause, sqlite3.Error) or not isinstance(error, DynoptError):
+            raise DynoptError(str(cause), str(path)) from error
+        raise type(error)(error.message, str(path)) from error

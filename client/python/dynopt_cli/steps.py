@@ -1,16 +1,23 @@
-"""The commands of a plant's loop: ask, tell, best, change and watch."""
+"""The commands of a plant's loop: ask, tell, observe, best, change and watch."""
 
 import math
-import time
 from itertools import islice
 from typing import Annotated
 
 from typer import Argument, Option
 
-from dynopt_cli.arguments import Json, Server, SessionName, Token, pairs
+from dynopt_cli.arguments import Conditions, Json, Server, SessionName, Token, number, numbers
 from dynopt_cli.exits import ExitCode, stop
 from dynopt_cli.output import event_line, print_best, print_events, print_table, say
 from dynopt_cli.text import to_json
+
+Outputs = Annotated[
+    list[str] | None,
+    Option("--output", metavar="NAME=NUMBER", help="Such as nox=37.2. Repeat for several."),
+]
+Uncertainty = Annotated[float | None, Option(help="The value's standard error.")]
+Infeasible = Annotated[bool, Option("--infeasible", help="It broke a constraint.")]
+At = Annotated[float | None, Option(metavar="SECONDS", help="The plant's own time.")]
 
 
 def ask(
@@ -22,6 +29,7 @@ def ask(
         float, Option(min=0, metavar="SECONDS", help="Wait for other workers' results.")
     ] = 0,
     worker: Annotated[str, Option(help="A named worker first gets what it still holds.")] = "",
+    conditions: Conditions = None,
     as_json: Json = False,
     server: Server = None,
     token: Token = None,
@@ -31,24 +39,14 @@ def ask(
     It is yours until its lease ends, after 60 s unless the definition says otherwise. A later
     tell still counts if nobody else has answered for the point.
     """
-    from dynopt_cli.local import LocalSession
     from dynopt_cli.opening import open_session
 
-    deadline = time.monotonic() + wait
-    while True:
-        with open_session(name, server, token, write=True) as session:
-            if isinstance(session, LocalSession):
-                session.expire()
-                candidates = session.ask_many(count or 1, worker=worker)
-            else:
-                candidates = session.ask_many(count or 1, worker=worker, timeout=wait)
-            if candidates:
-                break
-            if not time.monotonic() < deadline:
-                ids = ", ".join(str(each.id) for each in session.pending()[:10])
-                stop(f"results are needed first, for candidates {ids}", ExitCode.NOTHING_YET)
-        # Others can tell a state file only while it is closed.
-        time.sleep(0.2)
+    now = numbers(conditions, "--condition")
+    with open_session(name, server, token, write=True) as session:
+        candidates = session.ask_many(count or 1, worker=worker, timeout=wait, conditions=now)
+        if not candidates:
+            ids = ", ".join(str(each.id) for each in session.pending()[:10])
+            stop(f"results are needed first, for candidates {ids}", ExitCode.NOTHING_YET)
     if as_json:
         print(to_json(candidates if count else candidates[0]))
     else:
@@ -68,8 +66,11 @@ def tell(
     applied: Annotated[
         list[str] | None, Option(metavar="NAME=NUMBER", help="A readback. Repeat for several.")
     ] = None,
-    infeasible: Annotated[bool, Option("--infeasible", help="It broke a constraint.")] = False,
-    at: Annotated[float | None, Option(metavar="SECONDS", help="The plant's own time.")] = None,
+    infeasible: Infeasible = False,
+    at: At = None,
+    outputs: Outputs = None,
+    conditions: Conditions = None,
+    uncertainty: Uncertainty = None,
     as_json: Json = False,
     server: Server = None,
     token: Token = None,
@@ -78,26 +79,77 @@ def tell(
     from dynopt import Result
     from dynopt_cli.opening import open_session
 
-    number = math.nan if value is None else _number(value, "VALUE")
+    measured = math.nan if value is None else number(value, "VALUE")
     if (value is None) == (failed is None):
         stop("give either a VALUE or --failed REASON", ExitCode.BAD_INPUT)
-    readback = {key: _number(text, key) for key, text in pairs(applied, "--applied").items()}
-    result = Result(id, number, readback or None, not infeasible, at, failed or "")
+    result = Result(
+        id,
+        measured,
+        numbers(applied, "--applied"),
+        not infeasible,
+        at,
+        failed or "",
+        numbers(outputs, "--output"),
+        numbers(conditions, "--condition"),
+        uncertainty,
+    )
     with open_session(name, server, token, write=True) as session:
         events = session.tell_many([result])
     print_events(events, as_json)
 
 
-def best(
-    name: SessionName, as_json: Json = False, server: Server = None, token: Token = None
+def observe(
+    name: SessionName,
+    value: Annotated[str, Argument(metavar="VALUE", help="A number, such as -1.5e3.")],
+    params: Annotated[list[str], Argument(metavar="NAME=NUMBER...", help="The parameters.")],
+    historical: Annotated[
+        bool, Option("--historical", help="Old data: the plant does not stand there now.")
+    ] = False,
+    infeasible: Infeasible = False,
+    at: At = None,
+    outputs: Outputs = None,
+    conditions: Conditions = None,
+    uncertainty: Uncertainty = None,
+    as_json: Json = False,
+    server: Server = None,
+    token: Token = None,
 ) -> None:
-    """Show the recommendation."""
+    """Report a point that was not asked for, such as an operator's move."""
+    from dynopt import Observation
+    from dynopt_cli.opening import open_session
+
+    seen = Observation(
+        numbers(params, "parameters") or {},
+        number(value, "VALUE"),
+        not infeasible,
+        at,
+        historical,
+        numbers(outputs, "--output"),
+        numbers(conditions, "--condition"),
+        uncertainty,
+    )
+    with open_session(name, server, token, write=True) as session:
+        events = session.observe_many([seen])
+    print_events(events, as_json)
+
+
+def best(
+    name: SessionName,
+    conditions: Conditions = None,
+    as_json: Json = False,
+    server: Server = None,
+    token: Token = None,
+) -> None:
+    """Show the recommendation, for the last known conditions or for those given."""
     from dynopt_cli.opening import open_session
 
     with open_session(name, server, token) as session:
-        found = session.best()
+        found = session.best(numbers(conditions, "--condition"))
     if found is None:
-        stop("there is no best before the first value", ExitCode.NOTHING_YET)
+        stop(
+            "there is no best before the first value that keeps the constraints",
+            ExitCode.NOTHING_YET,
+        )
     if as_json:
         print(to_json(found))
     else:
@@ -134,17 +186,7 @@ def watch(
     from dynopt_cli.opening import open_session
 
     wanted = {checks.choice(EventKind, kind, "kind") for kind in kinds or []}
-    with open_session(name, server, token, patient=True) as session:
+    with open_session(name, server, token, write=True, patient=True) as session:
         events = session.watch(session.describe().last_event if after is None else after)
         for event in islice((each for each in events if each.kind in wanted or not wanted), count):
             say(to_json(event) if as_json else event_line(event))
-
-
-def _number(text: str, field: str) -> float:
-    from dynopt import checks
-    from dynopt_cli.files.numbers import read_plain_number
-
-    number = read_plain_number(text)
-    if number is None:
-        raise checks.wrong("a number, with a decimal point", text, field)
-    return number

@@ -29,6 +29,10 @@ def brief_params(params: Mapping[str, float]) -> str:
     return " ".join(f"{name}={brief(value)}" for name, value in params.items())
 
 
+def exact_params(params: Mapping[str, float]) -> str:
+    return " ".join(f"{name}={exact(value)}" for name, value in params.items())
+
+
 def to_json(content: object) -> str:
     """One line of ASCII. A record becomes an object with the same fields as in Python."""
     return json.dumps(content, default=fields_of, allow_nan=False)

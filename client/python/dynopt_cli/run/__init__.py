@@ -1,1 +1,1 @@
-"""`dynopt run`: driving a program that measures points."""
+"""`dynopt run`: driving a program, or equipment, that measures points."""

@@ -1,11 +1,9 @@
-"""The arguments of `dynopt run`, and how it ends."""
+"""The arguments of `dynopt run`, and what they name: the plant, the session and the page."""
 
-import math
 import os
-import signal
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,25 +11,29 @@ from typer import Argument, Option
 
 from dynopt_cli.arguments import DefinitionPath, Encoding, Json, Name, Token
 from dynopt_cli.exits import ExitCode, stop
-from dynopt_cli.output import print_best, say
-from dynopt_cli.text import to_json
 
 if TYPE_CHECKING:
-    from dynopt import Best
     from dynopt_cli.files.definitions import DefinitionFile
-    from dynopt_cli.opening import AnySession
-    from dynopt_cli.run.progress import Progress
+    from dynopt_cli.opening import Place
+    from dynopt_cli.run.plant import Plant
+    from dynopt_host.address import Address
 
 MAX_WORKERS = 200
-"""Each takes four file descriptors, of the 1,024 that a process usually has."""
+"""Each takes three file descriptors, of the 1,024 that a process usually has."""
+
+
+class Park(StrEnum):
+    BEST = "best"
+    START = "start"
+    NONE = "none"
 
 
 def run(
     path: DefinitionPath,
     command: Annotated[
-        list[str],
-        Argument(metavar="PROGRAM", help="After --, with its arguments. No shell is used."),
-    ],
+        list[str] | None,
+        Argument(metavar="[PROGRAM]", help="After --, with its arguments. No shell is used."),
+    ] = None,
     evaluations: Annotated[
         int | None,
         Option("--evaluations", "-n", min=1, help="End when the session has had so many in all."),
@@ -65,8 +67,15 @@ def run(
     encoding: Encoding = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
     as_json: Json = False,
+    park: Annotated[
+        Park | None,
+        Option(help="Where to leave the knobs.  [default: none for a program, best for a [plant]]"),
+    ] = None,
+    http: Annotated[
+        str | None, Option(metavar="[HOST:]PORT", help="Serve the live page, to this machine.")
+    ] = None,
 ) -> None:
-    """Optimize what a program prints.
+    """Optimize what a program prints, or the equipment that the definition describes.
 
     The program gets each point as a line of JSON on standard input, and in place of any {NAME} in
     its arguments. The last line that it prints is the value. The run goes on until Ctrl-C, or a
@@ -74,97 +83,101 @@ def run(
 
     \b
         dynopt run plant.toml -n 200 -- ./simulator --voltage {voltage}
+        dynopt run plant.toml --http 8080
     """
     from dynopt import checks
-    from dynopt.space import Space
     from dynopt_cli.files.definitions import read_definition
-    from dynopt_cli.run.loop import Limits, Run
-    from dynopt_cli.run.program import Program
+    from dynopt_cli.run.driver import Driver
+    from dynopt_cli.run.ending import run_to_the_end
+    from dynopt_cli.run.loop import Limits, Loop
     from dynopt_cli.run.progress import Progress
+    from dynopt_cli.run.start import open_at
 
-    if os.name != "posix":
-        stop("dynopt run needs Linux, macOS or WSL")
     for option, seconds in {"--duration": duration, "--timeout": timeout}.items():
         if seconds is not None:
             checks.positive(seconds, option)
     file = read_definition(path, encoding)
-    program = Program(command, Space(file.definition.space), keep_alive, timeout)
-    program.check()
-    with _session(file, name or file.name, state, server, token) as (session, place):
-        with Progress(evaluations, session.best(), quiet=quiet) as progress:
-            going = Run(
-                session, program, Limits(workers, evaluations, duration, max_failures), progress
-            )
-            progress.note(f"the session is kept in {place}")
-            with _signals_caught(going.interrupt) as signals:
-                going.go()
-        best = session.best()
-    _print_outcome(progress, best, as_json)
-    if signals:
-        print("dynopt: stopped; the same command resumes the run", file=sys.stderr)
-        sys.exit(128 + signals[0])
-    if going.gave_up or 0 < progress.measured == progress.failures:
-        reason = " ".join(progress.last_reason.split())
-        stop(f"{progress.failures_in_a_row} evaluations failed in a row; the last: {reason}")
-    if best is None:
-        stop("no evaluation has given a feasible value", ExitCode.NOTHING_YET)
-
-
-@contextmanager
-def _session(
-    file: "DefinitionFile", name: str, state: Path | None, server: str | None, token: str | None
-) -> Iterator[tuple["AnySession", str]]:
-    """The session, and where it is kept."""
-    from dynopt_cli.local import LocalSession
-    from dynopt_cli.opening import connect, file_name
-    from dynopt_cli.state_file import SUFFIX
-
+    remote = server or (None if state else os.environ.get("DYNOPT_ADDRESS"))
     if state and server:
         stop("give either --state or --server", ExitCode.BAD_INPUT)
-    if server or (not state and os.environ.get("DYNOPT_ADDRESS")):
-        with connect(server, token, retry_timeout=math.inf) as client:
-            yield client.open(name, **file.arguments()), f"{name!r} at {client.address}"
-        return
-    path = state or file_name(name, SUFFIX)
-    with LocalSession(path, write=True, wanted=file) as session:
-        # Whoever held these has gone, since the file is now locked.
-        for candidate in session.pending():
-            session.release(candidate.id)
-        yield session, str(path)
+    if http and remote:
+        stop("--http: a server shows its sessions on its own page", ExitCode.BAD_INPUT)
+    if command and park is Park.START and file.definition.start is None:
+        stop("--park start: the definition has no start", ExitCode.BAD_INPUT)
+    address = _page_address(http) if http else None
+    with ExitStack() as stack:
+        plant = stack.enter_context(closing(_plant(file, command, workers, keep_alive, timeout)))
+        position = plant.position()
+        place = stack.enter_context(_place(name or file.name, state, remote, token))
+        url = stack.enter_context(_page(place, address)) if address else None
+        session = open_at(place, file, position)
+        progress = Progress(evaluations, quiet=quiet)
+        progress.begin(str(place), url, session.status())
+        starts_here = session.created and file.definition.start is None
+        driver = Driver(session, plant, progress, observe_first=bool(position) and not starts_here)
+        loop = Loop(driver, Limits(workers, evaluations, duration, max_failures))
+        run_to_the_end(driver, loop, park or (Park.NONE if command else Park.BEST), as_json)
+
+
+def _plant(
+    file: "DefinitionFile",
+    command: list[str] | None,
+    workers: int,
+    keep_alive: bool,
+    timeout: float | None,
+) -> "Plant":
+    from dynopt_cli.run.program import Program, Workers
+
+    if command:
+        program = Program(command, file.definition.space, keep_alive, timeout)
+        program.check()
+        return Workers(program, workers)
+    if file.plant is None:
+        stop("give a PROGRAM after --, or a [plant] in the definition", ExitCode.BAD_INPUT)
+    given = {"--workers": workers > 1, "--keep-alive": keep_alive, "--timeout": timeout}
+    for option in filter(given.get, given):
+        stop(f"{option}: is for a program, and not for a [plant]", ExitCode.BAD_INPUT)
+    from dynopt_cli.equipment import open_plant
+
+    return open_plant(file)
 
 
 @contextmanager
-def _signals_caught(interrupt: Callable[[], None]) -> Iterator[list[int]]:
-    """The first signal asks the run to end in good order; a second does not wait for a server."""
-    caught: list[int] = []
+def _place(
+    name: str, state: Path | None, server: str | None, token: str | None
+) -> Iterator["Place"]:
+    from dynopt_cli.opening import file_name, in_file, on_server
+    from dynopt_cli.state_file import SUFFIX, locked
 
-    def catch(number: int, _: object) -> None:
-        if caught:
-            raise KeyboardInterrupt
-        caught.append(number)
-        interrupt()
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    # Under nohup, a hang-up is meant to be ignored.
-    numbers += [signal.SIGHUP] if signal.getsignal(signal.SIGHUP) is signal.SIG_DFL else []
-    before = {number: signal.signal(number, catch) for number in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def _print_outcome(progress: "Progress", best: "Best | None", as_json: bool) -> None:
-    counts = {
-        "measured": progress.measured,
-        "failed": progress.failures,
-        "changes": progress.changes,
-    }
-    if as_json:
-        print(to_json({"best": best, "evaluations": progress.evaluations, "this_run": counts}))
+    if server:
+        with on_server(name, server, token, patient=True) as place:
+            yield place
         return
-    if best:
-        print_best(best)
-    here = ", ".join(f"{count:,} {what}" for what, count in counts.items())
-    say(f"{progress.evaluations:,} evaluations in all; this run: {here}")
+    path = state or file_name(name, SUFFIX)
+    refusal = "another dynopt command is running this state file; for several runs, use a server"
+    with locked(path, ".run.lock", refusal), in_file(path, write=True, create=True) as place:
+        yield place
+
+
+def _page_address(given: str) -> "Address":
+    from dynopt_host.address import Address
+
+    try:
+        address = Address.parse(given)
+    except ValueError as error:
+        stop(f"--http: {error}", ExitCode.BAD_INPUT)
+    if not address.loopback:
+        advice = "for other machines use dynopt-server, or an SSH tunnel"
+        stop(f"--http: has no token or TLS, so it is for loopback; {advice}", ExitCode.BAD_INPUT)
+    return address
+
+
+@contextmanager
+def _page(place: "Place", address: "Address") -> Iterator[str]:
+    """Its URL."""
+    from dynopt_cli.local import LocalClient
+    from dynopt_host.page import LivePage
+
+    assert isinstance(place.client, LocalClient)
+    with closing(LivePage(place.client.host, address)) as page:
+        yield page.session_url(place.name)

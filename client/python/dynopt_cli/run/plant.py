@@ -49,6 +49,9 @@ class Plant(ABC):
     moment, since it may be amended during a run.
     """
 
+    has_limits = True
+    """It checks each point against `definition`, so it must hear of an amendment at once."""
+
     def position(self) -> Params | None:
         """Where the knobs stand, if that can be read."""
         return None
@@ -71,3 +74,6 @@ class Plant(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def abort(self) -> None:  # noqa: B027
+        """After a second Ctrl-C: end what would hold up `close`. A call may still be under way."""

@@ -4,27 +4,15 @@ import dataclasses
 import difflib
 import json
 import math
-from dataclasses import dataclass
 from typing import Any
 
 from dynopt import checks
 from dynopt.errors import InvalidArgumentError
-from dynopt.limits import MAX_REASON_LENGTH
 from dynopt.records import Candidate, Result, checked_results
-from dynopt.space import Space
 from dynopt_cli.files.numbers import read_plain_number
+from dynopt_cli.run.plant import Report, failure
 
-
-@dataclass(frozen=True)
-class Report:
-    result: Result
-    changed: bool = False
-    """The system changed before this measurement."""
-
-
-def failure(candidate: Candidate, reason: str) -> Report:
-    storable = reason.replace("\0", "").encode(errors="replace").decode()
-    return Report(Result(candidate.id, math.nan, reason=storable[:MAX_REASON_LENGTH]))
+_RESULT_KEYS = ("applied", "feasible", "at", "outputs", "conditions", "uncertainty")
 
 
 def last_answer(output: str) -> str:
@@ -34,8 +22,8 @@ def last_answer(output: str) -> str:
     return "\n".join(lines[starts[-1] :]) if lines[-1] == "}" and starts else lines[-1]
 
 
-def read_report(answer: str, candidate: Candidate, space: Space) -> Report:
-    """Raises `InvalidArgumentError` for all that a session would refuse."""
+def read_report(answer: str, candidate: Candidate) -> Report:
+    """Raises `InvalidArgumentError` if it is malformed."""
     answer = answer.strip().lstrip("\ufeff")
     if not answer:
         raise InvalidArgumentError("printed nothing")
@@ -49,9 +37,8 @@ def read_report(answer: str, candidate: Candidate, space: Space) -> Report:
     changed = checks.flag(fields.get("changed", False), "changed")
     if fields.get("error"):
         return dataclasses.replace(failure(candidate, str(fields["error"])), changed=changed)
-    given = {key: fields[key] for key in ("applied", "feasible", "at") if key in fields}
+    given = {key: fields[key] for key in _RESULT_KEYS if key in fields}
     [result] = checked_results([Result(candidate.id, fields.get("value", math.nan), **given)])
-    space.checked_params(result.applied or {}, "applied", candidate.params)
     return Report(result, changed)
 
 
