@@ -56,6 +56,13 @@ def test_a_run_that_gives_up_still_parks(dynopt, define):
     assert "2 evaluations failed in a row" in outcome.err
 
 
+def test_with_no_best_it_parks_at_the_start(dynopt, define):
+    program = alive(f"{NOTE}; print(json.dumps(dict(value=x, feasible=False)))")
+    outcome = dynopt("run", define(**LIMITED), "-n", 6, "--park", "best", *program, code=4)
+    assert "left at x=4 (parked at the start: there is no best to go to)" in outcome.out
+    assert knob()[-1] == 4 != knob()[5]
+
+
 def test_parking_that_fails_says_so(dynopt, define):
     script = "[ $DYNOPT_ID = 1 ] && echo 1"
     outcome = dynopt("run", define(**LIMITED), "-n", 1, "--park", "best", *sh(script), code=1)

@@ -247,7 +247,7 @@ for module, names in {
     for name in names.split():
         vars(module).pop(name, None)
 sys.modules.update(dict.fromkeys(["fcntl", "termios", "pty", "pwd", "grp", "resource"]))
-runpy.run_module("dynopt_cli")
+runpy.run_module("dynopt_cli", run_name="__main__")
 """
     program = alive("c['id'] == 2 and time.sleep(600); print(x * x)")
     command = [sys.executable, "-c", hidden, "run", define(), "-n", "4", "--timeout", "3"]

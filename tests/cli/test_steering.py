@@ -76,7 +76,7 @@ def test_withdraw_by_id_line_and_time(dynopt, define, name):
     assert withdrawn("--sequence", 9) == [2, 3, 9]
     assert withdrawn("--from-at", 45, "--to-at", 65) == [2, 3, 6, 7, 9]
     assert withdrawn("--since", between) == [2, 3, 6, 7, 9, 10]
-    assert withdrawn("--until", "1h") == [2, 3, 6, 7, 9, 10]
+    assert "no measurement" in dynopt("withdraw", name, "--until", "1h", code=2).err
     assert withdrawn("--since", "1h") == list(range(1, 11))
 
 
@@ -105,8 +105,8 @@ def test_a_local_run_is_steered_from_a_second_terminal_and_seen_on_the_page(dyno
     ):
         until(lambda: "live page" in log.read_text() and len(history(dynopt)) >= 3)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(re.search(r"http://127\S+", log.read_text())[0]) as page:
-            assert b"plant" in page.read()
+        with direct.open(re.search(r"http://127\S+/", log.read_text())[0] + "api/sessions") as page:
+            assert b'"plant"' in page.read()
         dynopt("pause", name, "--point", "start")
         until(holding)
         dynopt("amend", name, write("space.x = [3, 5]"))

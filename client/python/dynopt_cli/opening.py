@@ -75,11 +75,9 @@ def in_file(path: Path, *, write: bool, create: bool = False) -> Iterator[Place]
 
 @contextmanager
 def on_server(
-    name: str, server: str | None, token: str | None, *, patient: bool = False
+    name: str, server: str | None, token: str | None, **options: Unpack[Options]
 ) -> Iterator[Place]:
-    """`patient` waits out any outage."""
-    retry = math.inf if patient else _RETRY_SECONDS
-    with connect(server, token, release_on_close=False, retry_timeout=retry) as client:
+    with connect(server, token, **options) as client:
         yield Place(client, name)
 
 
@@ -87,11 +85,12 @@ def on_server(
 def open_session(
     name: str, server: str | None, token: str | None, *, write: bool = False, patient: bool = False
 ) -> Iterator[RemoteSession]:
-    """Candidates that are asked for stay out afterwards."""
+    """Candidates that are asked for stay out afterwards. `patient` waits out any outage."""
+    retry = math.inf if patient else _RETRY_SECONDS
     with (
         in_file(Path(name), write=write)
         if names_a_file(name, server)
-        else on_server(name, server, token, patient=patient)
+        else on_server(name, server, token, release_on_close=False, retry_timeout=retry)
     ) as place:
         yield place.join()
 

@@ -1,5 +1,6 @@
 """The arguments of `dynopt run`, and what they name: the plant, the session and the page."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -150,7 +151,7 @@ def _place(
     from dynopt_cli.state_file import SUFFIX, locked
 
     if server:
-        with on_server(name, server, token, patient=True) as place:
+        with on_server(name, server, token, retry_timeout=math.inf) as place:
             yield place
         return
     path = state or file_name(name, SUFFIX)

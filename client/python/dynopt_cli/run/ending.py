@@ -53,7 +53,7 @@ def run_to_the_end(driver: Driver, loop: Loop, park: str, as_json: bool) -> None
     if best is None:
         stop("no evaluation has given a feasible value", ExitCode.NOTHING_YET)
     if knobs.trouble:
-        stop(f"the knobs are not parked: {knobs.trouble}")
+        stop(f"the knobs are not at the {park}: {knobs.trouble}")
 
 
 def _wind_up(driver: Driver, parking: Parking) -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from dynopt import Best, Purpose
-from dynopt.errors import DynoptError
+from dynopt.errors import DynoptError, InvalidArgumentError
 from dynopt.space import Params
 from dynopt_cli.run.driver import Driver
 
@@ -44,11 +44,10 @@ class Parking:
         try:
             self._driver.read_news()
             self._driver.progress.parking = True
-            point = self._pause()
-            self._driver.progress.note(f"parking at the {point}; Ctrl-C again stops at once")
+            point, trouble = self._pause()
+            self._driver.progress.note(f"parking at the {point}; a second Ctrl-C stops at once")
             self._walk()
-            self._reached = point
-            self._trouble = "" if point == self._point else "there is no best"
+            self._reached, self._trouble = point, trouble
         except DynoptError as error:
             self._trouble = str(error)
             self._driver.cancel()
@@ -75,16 +74,19 @@ class Parking:
                 params, confirmed = status.position, False
         return Knobs(params, confirmed, self._reached, self._trouble)
 
-    def _pause(self) -> str:
-        status, point = self._session.status(), self._point
-        if point == "best":
-            self.best = status.best
-            if status.best is None and self._session.definition.start is None:
-                raise DynoptError("there is no best, and no start")
-            point = "best" if status.best else "start"
+    def _pause(self) -> tuple[str, str]:
+        """The point, and why it is not the one that was asked for."""
+        status = self._session.status()
         self._operators_pause, self._paused = status.hold, True
-        self._session.pause(point)
-        return point
+        try:
+            self._session.pause(self._point)
+        except InvalidArgumentError:
+            if self._point == "start" or self._session.definition.start is None:
+                raise DynoptError(f"there is no {self._point} to go to") from None
+            self._session.pause("start")
+            return "start", "there is no best to go to"
+        self.best = status.best if self._point == "best" else None
+        return self._point, ""
 
     def _walk(self) -> None:
         driver, misses = self._driver, 0
