@@ -135,8 +135,8 @@ class Progress:
         parts = [f"{count} evaluations", f"{running} running"]
         parts += [f"{n} {what}" for what, n in self.counts.items() if what != "measured"]
         parts += [f"{now - self._began:.0f} s"]
-        state = "parking: " if self.parking else "paused: " if self.paused else ""
-        status = state + ", ".join(parts)
+        parts += ["parking"] if self.parking else ["paused"] if self.paused else []
+        status = ", ".join(parts)
         if not self._live:
             self.note(f"{status}; {self._best or 'no value yet'}")
             return
