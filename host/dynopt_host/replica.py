@@ -18,8 +18,8 @@ log = logging.getLogger(__name__)
 _CHECKPOINT_STEPS = 2_000
 _CHECKPOINT_WORK = 0.25
 """A step brings a checkpoint when a replay would take this many steps, or seconds of work."""
-_BYTES_PER_DUMPED = 5
-_BYTES_PER_STORED = 8
+_BYTES_PER_DUMPED = 3
+_BYTES_PER_STORED = 4
 """Memory for each byte of a dump's JSON, and of the candidates and events that came since."""
 
 

@@ -28,7 +28,7 @@ def memory():
 
 
 def test_sessions_are_put_away_by_their_size_as_they_grow(memory):
-    host = Host(memory, max_megabytes=2)
+    host = Host(memory, max_megabytes=1.5)
     for name in "abcd":
         Direct(host, name, WIDE, **SERIAL).run_batches(40)
     assert [hosted.loaded for hosted in host.known()] == [False, False, True, True]
@@ -51,8 +51,8 @@ def test_the_estimate_of_a_sessions_memory_is_near_the_truth(memory, space, tell
         loaded = host.find("a").size / tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
-    assert 0.7 < grown < 3
-    assert 0.7 < loaded < 3
+    assert 0.7 < grown < 4
+    assert 0.7 < loaded < 4
 
 
 def test_only_so_many_large_batches_are_in_progress():

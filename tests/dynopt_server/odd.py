@@ -57,4 +57,5 @@ def with_odd(folder):
     record.mkdir(parents=True)
     (record / "METADATA").write_text("Name: odd\nVersion: 1\n")
     (record / "entry_points.txt").write_text(f"[dynopt.optimizers]\nodd = {__name__}:Odd\n")
-    return {"PYTHONPATH": os.pathsep.join([str(record.parent), str(Path(__file__).parents[2])])}
+    places = [record.parent, Path(__file__).parents[2], os.environ.get("PYTHONPATH")]
+    return {"PYTHONPATH": os.pathsep.join(str(place) for place in places if place)}

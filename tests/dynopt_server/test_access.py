@@ -16,7 +16,7 @@ from tests.serving import SERIAL, SPACE, drive, health, plain_stub, refused
 FROM_FILE, FROM_ENVIRONMENT, READER, WRONG = (f"secret-{each}-8f3a" for each in "abcd")
 READING = {
     *("GetSession", "ListSessions", "GetBest", "ListEvents", "WatchEvents", "ListHistory"),
-    *("DumpSession", "ListOptimizers"),
+    *("DumpSession", "ListOptimizers", "GetStatus"),
 }
 
 

@@ -104,7 +104,8 @@ def test_any_call_on_a_session(client, stub, method, data):
     before = session.dump()
     fields = data.draw(fields_of(method.input_type)) | {"session": name}
     request = getattr(pb, method.input_type.name)(**fields)
-    if not accepted(getattr(stub, method.name), request, method.server_streaming):
+    sent = iter([request]) if method.client_streaming else request
+    if not accepted(getattr(stub, method.name), sent, method.server_streaming):
         assert session.dump() == before
     if method.name != "DeleteSession":
         assert_asks_are_sound(session)

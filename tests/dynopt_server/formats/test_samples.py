@@ -11,7 +11,7 @@ from dynopt_host.store.rows import FORMAT_VERSION
 from tests.dynopt_server.formats import killed
 from tests.dynopt_server.formats.make import DEFINITIONS, MOVE, SPACE, STEPS
 from tests.servers import Server
-from tests.serving import drive, measure
+from tests.serving import SERIAL, drive, measure
 
 
 @pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
@@ -41,6 +41,14 @@ def test_a_stored_session_is_joined_read_and_continued(client, name):
     added = [line.sequence for line in session.history(observed.sequence)]
     assert added == list(range(observed.sequence + 1, observed.sequence + 7))
     assert "resumed" not in {event.kind for event in session.events()}
+
+
+@pytest.mark.parametrize("client", range(2, FORMAT_VERSION + 1), indirect=True)
+def test_a_steered_session_is_as_it_was_left(client):
+    session = client.open("steered", SPACE, **SERIAL)
+    assert session.definition.space["volts"].high == 200
+    assert [line.sequence for line in session.history() if line.withdrawn] == [3]
+    assert session.ask().params == MOVE
 
 
 @pytest.fixture(scope="module")
