@@ -62,7 +62,7 @@ def race(plant: str, by: Sequence[str], known: dict[str, list[Scores]]) -> dict[
                     if (so_far + np.take(least, columns) > limit).all():
                         return None
                 runs[label][seed] = score(runner.run(), runner.plant)
-            so_far += [runs[label][seed][column] for column in columns]
+            so_far += np.array([runs[label][seed][column] for column in columns])
         return so_far
 
     for count, places in ROUNDS:

@@ -10,6 +10,7 @@ import functools
 import os
 import random
 import weakref
+from collections.abc import Sequence
 from ctypes import CDLL, byref, c_double, c_int, c_long, c_void_p
 from importlib import resources
 
@@ -59,7 +60,7 @@ class Mains:
             call(f"open{solver}")
             call(f"init{solver}", 0)
 
-    def flow(self, x: Point, intervals: int = 1) -> list[float]:
+    def flow(self, x: Sequence[float], intervals: int = 1) -> list[float]:
         """The chlorine at the taps after so long at these doses, which are shares of the most."""
         for node, share, most in zip(self._dosed, x, DOSED.values(), strict=True):
             self._call("setnodevalue", node, self._dose, c_double(share * most))

@@ -101,7 +101,7 @@ class Offset(Part):
         self._misses = self.size * stack.rng.choice([-1, 1], stack.domain.dimension)
 
     def locate(self, x: Vector) -> Vector:
-        return np.clip(x + self._misses, 0, 1)
+        return np.asarray(x + self._misses).clip(0, 1)
 
     def read(self, sample: Sample, x: Vector) -> None:
         sample.readback = tuple(self.locate(x).tolist())

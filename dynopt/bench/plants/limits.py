@@ -31,7 +31,9 @@ class Edge(Part):
     def attach(self, stack: Stack) -> None:
         self._plant = stack.plant
         slant = stack.rng.normal(size=len(stack.plant.top))
-        self._normal = _unit(_unit(stack.plant.top - stack.plant.start) + 0.9 * _unit(slant))
+        self._normal = _unit(
+            _unit(stack.plant.top - np.array(stack.plant.start)) + 0.9 * _unit(slant)
+        )
 
     def beyond(self, point: Vector) -> float:
         offset = point - self._plant.top

@@ -64,7 +64,7 @@ class Creep(Part):
     def actuate(self, x: Vector, elapsed: float) -> Vector:
         knobs = x if self._knobs is None else self._knobs
         self._knobs = x + (knobs - x) * np.exp(-elapsed / np.asarray(self.time_constants))
-        return self._knobs
+        return np.asarray(self._knobs)
 
 
 @dataclass
@@ -77,7 +77,7 @@ class Backlash(Part):
     def actuate(self, x: Vector, elapsed: float) -> Vector:
         knobs, play = x if self._knobs is None else self._knobs, np.asarray(self.widths) / 2
         self._knobs = np.minimum(np.maximum(knobs, x - play), x + play)
-        return self._knobs
+        return np.asarray(self._knobs)
 
 
 @dataclass
