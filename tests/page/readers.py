@@ -2,17 +2,17 @@
 
 import dataclasses
 
-from dynopt import Event, EventKind, Measurement, Purpose, Status, UnknownSessionError
+from dynopt import Event, EventKind, Measurement, Purpose, Status, UnknownSessionError, wire
 from dynopt.v1 import dynopt_pb2 as pb
 
 
 class MadeUp:
     """Measurement n has the value n % 7, unless `odd` changes it. Event n is a change if listed."""
 
-    def __init__(self, length, *, odd=None, changes=(), limit=0, dimension=1):
+    def __init__(self, length, *, odd=None, changes=(), limit=0, dimension=1, step=1):
         self.length, self.odd, self.changes, self.limit = length, odd or {}, changes, limit
         self.names = [f"x{index}" for index in range(dimension)]
-        self.id = "first"
+        self.id, self.step, self.taken_back = "first", step, set()
         self.records_read = 0
 
     def sessions(self, after, limit):
@@ -25,17 +25,23 @@ class MadeUp:
         return pb.Session(
             name=name,
             id=self.id,
-            definition=pb.Definition(space=space),
+            definition=pb.Definition(
+                space=space, constraints=[{"name": "nox"}], conditions=[{"name": "load"}]
+            ),
             history_limit=self.limit,
             last_measurement=self.length,
             last_event=self.length,
         )
 
-    def best(self, name):
-        return None
+    def withdrawn(self, name):
+        return self.taken_back
 
-    def history(self, name, after, limit):
-        return [self._measurement(n) for n in self._page(after, limit)]
+    def stored_history(self, name, after, last):
+        """In whole steps, as a store gives it."""
+        first, last = after - after % self.step, last + -last % self.step
+        lines = [self._measurement(n) for n in self._page(first, last - first) if n <= last]
+        messages = [wire.measurement_message(line, line.sequence) for line in lines]
+        return pb.ListHistoryResponse(measurements=messages).SerializeToString()
 
     def events(self, name, after, limit):
         kinds = dict.fromkeys(self.changes, EventKind.CHANGE_DETECTED)
@@ -50,5 +56,5 @@ class MadeUp:
     def _measurement(self, n):
         epoch = sum(change <= n for change in self.changes)
         params = dict.fromkeys(self.names, 0.5)
-        line = Measurement(n, n, params, n % 7, Status.OK, Purpose.SEARCH, epoch, recorded_at=n)
+        line = Measurement(n, n, params, n % 7, Status.OK, Purpose.SEARCH, epoch)
         return dataclasses.replace(line, **self.odd[n]) if n in self.odd else line

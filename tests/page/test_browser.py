@@ -1,51 +1,24 @@
 """The page in Chromium. Each test is a whole visit, because loading Plotly is what costs."""
 
-import time
 from datetime import UTC, datetime
 from urllib.parse import urlencode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from dynopt import Observation
+from dynopt import Observation, describe_status
 from tests.servers import Server
-from tests.tools import need_tool
+from tests.serving import eventually
 
 TOKEN = "a-read-token-0123456789"
 FULL = "a-full-token-0123456789"
 MARKUP = "<img src=x onerror=alert(1)><a href='x'>a</a> &amp; $x$ %{y} #/?"
-PATIENCE = 120_000
-
-expect.set_options(timeout=PATIENCE)
-
-
-@pytest.fixture
-def page():
-    quiet = ["--disable-background-networking", "--disable-component-update"]
-    path = need_tool("chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=quiet)
-        page = browser.new_page(timezone_id="Asia/Tokyo")
-        page.set_default_timeout(PATIENCE)
-        errors, page.urls = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: page.urls.append(request.url))
-        yield page
-        browser.close()
-    assert errors == []
 
 
 def drawn(page, series, axis="x"):
     return page.locator("#values").evaluate(
         "(node, [name, axis]) => node.data?.find((one) => one.name === name)[axis]", [series, axis]
     )
-
-
-def eventually(condition):
-    end = time.monotonic() + PATIENCE / 1000
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.1)
 
 
 def test_a_visit_with_a_token_shows_a_live_session_and_its_text_as_text(page, tmp_path):
@@ -137,3 +110,58 @@ def test_a_long_history_is_thinned_and_a_zoom_brings_back_every_point(page, tmp_
         session.observe(params, 4000)
         page.click("#latest")
         expect(newest).to_have_text("3,001")
+
+
+def figure(page, place, series, axis="y"):
+    return page.locator(f"#{place} .path").first.evaluate(
+        "(node, [name, axis]) => node.data?.find((one) => one.name === name)[axis]", [series, axis]
+    )
+
+
+@pytest.mark.slow
+def test_a_steered_session_on_a_narrow_screen(page, tmp_path):
+    page.set_viewport_size({"width": 360, "height": 740})
+    with Server(tmp_path, "--http=127.0.0.1:0") as server, server.connect() as client:
+        session = client.open(
+            "burner",
+            {"air": (0, 10)},
+            goal="maximize",
+            start={"air": 5},
+            constraints={MARKUP: (None, 40)},
+            conditions={"load": (20, 100)},
+        )
+
+        def step(value, nox):
+            candidate = session.ask(conditions={"load": 60})
+            session.tell(candidate.id, value, outputs={MARKUP: nox})
+            return candidate.id
+
+        page.goto(f"{server.page_url}#session=burner")
+        expect(page.locator("#answers")).to_contain_text("Starved of results")
+        session.observe({"air": 1}, 1, outputs={MARKUP: 30}, conditions={"load": 50})
+        session.observe({"air": 9}, 2, outputs={MARKUP: 45}, conditions={"load": 50})
+        bad = step(1000, 0)
+        eventually(lambda: drawn(page, "search", "y") == [1000])
+        session.withdraw([bad], reason="the shutter was closed")
+        session.amend(space={"air": (0, 12)}, constraints={MARKUP: (None, 35)})
+        session.pause(point="start")
+        step(3, 31)
+
+        eventually(lambda: drawn(page, "hold", "y") == [3])
+        values = [drawn(page, series, "y") for series in ("search", "withdrawn", "infeasible")]
+        assert values == [[], [1000], [2]]
+        assert drawn(page, "amended") == [3.5, 3.5, None]
+        eventually(lambda: figure(page, "paths", "high") == [10, 10, 12, 12])
+        assert figure(page, "outputs", "high") == [40, 40, 35, 35]
+        assert figure(page, "outputs", "high", "x")[1:3] == [3.5, 3.5]
+        headings = [f"{MARKUP}at most 35", "air0 to 12", "load20 to 100"]
+        expect(page.locator(".paths .heading")).to_have_text(headings)
+
+        answers = describe_status(session.status())
+        expect(page.locator("#answers dt")).to_have_text(list(answers))
+        expect(page.locator("#answers.paused")).to_contain_text("Paused, holding air = 5.")
+        expect(page.locator("#answers")).to_contain_text(answers["Constraints"])
+        for words in ("paused", "amended", "the shutter was closed", "constraint broken"):
+            expect(page.locator("#events")).to_contain_text(words)
+        assert page.locator("main img, main a").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -24,9 +24,12 @@ def test_one_spike_in_a_long_history_shows_and_a_zoom_gives_every_point():
     assert zoomed["sequence"] == list(range(7700, 7901))
 
 
-def test_the_newest_come_first_and_each_is_read_once(monkeypatch):
+@pytest.mark.parametrize("step", [1, 1000])
+def test_the_newest_come_first_and_each_is_read_once(monkeypatch, step):
     monkeypatch.setattr(charts, "READ_SECONDS", 0)
-    reader = MadeUp(9000)
+    monkeypatch.setattr(charts, "FIRST_READ", 2000)
+    monkeypatch.setattr(charts, "BYTES_IN_A_READ", 20_000)
+    reader = MadeUp(9000, step=step)
     kept = Charts(reader)
     first = kept.view("made up", Window())
     assert first["unread"] == 7000
@@ -43,8 +46,9 @@ def test_each_kind_of_measurement_has_its_series():
         3: {"status": Status.INFEASIBLE},
         4: {"status": Status.FAILED, "value": None},
         5: {"applied": {"x0": 0.75}},
+        6: {"purpose": Purpose.HOLD, "applied": {"other": 0.25}},
     }
-    view = finished(Charts(MadeUp(5, odd=odd)))
+    view = finished(Charts(MadeUp(6, odd=odd)))
     found = {name: one["sequence"] for name, one in view["values"].items() if one["sequence"]}
     assert found == {
         "detect": [1],
@@ -52,8 +56,24 @@ def test_each_kind_of_measurement_has_its_series():
         "infeasible": [3],
         "failed": [4],
         "search": [5],
+        "hold": [6],
     }
-    assert view["parameters"][0]["sample"]["value"] == [0.5, 0.5, 0.5, 0.5, 0.75]
+    assert view["parameters"][0]["sample"]["value"] == [0.5, 0.5, 0.5, 0.5, 0.75, 0.5]
+
+
+def test_a_withdrawal_moves_a_value_to_its_own_series_and_takes_out_its_outputs():
+    odd = {n: {"outputs": {"nox": 30 + n, "o2": 3}, "conditions": {"load": n}} for n in (1, 3)}
+    reader = MadeUp(3, odd=odd)
+    kept = Charts(reader)
+    assert finished(kept)["outputs"][0]["sample"]["value"] == [31, 33]
+    reader.taken_back = {3}
+    view = finished(kept)
+    assert (view["values"]["search"]["value"], view["values"]["withdrawn"]["value"]) == (
+        [1, 2],
+        [3],
+    )
+    assert [path["sample"]["value"] for path in view["outputs"]] == [[31]]
+    assert view["conditions"][0]["sample"]["value"] == [1, 3]
 
 
 @pytest.mark.parametrize("length", [400, 4000])
@@ -63,8 +83,9 @@ def test_changes_stand_where_they_happened_and_a_late_result_is_none(length):
 
 
 @pytest.mark.parametrize(("limit", "latest"), [(100, 0), (0, 100), (100, 500)])
-def test_a_window_moves_with_the_history(limit, latest):
-    reader = MadeUp(0, limit=limit)
+@pytest.mark.parametrize("step", [1, 7])
+def test_a_window_moves_with_the_history(limit, latest, step):
+    reader = MadeUp(0, limit=limit, step=step)
     kept = Charts(reader)
     for reader.length in (0, 30, 150, 160, 5000):
         shown = finished(kept, latest=latest)["values"]["search"]["sequence"]

@@ -1,27 +1,25 @@
 """The points of a session's charts. Each measurement is read once, and the newest first."""
 
-import math
 import time
 from collections import OrderedDict
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dynopt import Measurement, Purpose, Status
 from dynopt.v1 import dynopt_pb2 as pb
-from dynopt_host.page import outline
+from dynopt_host.page import outline, series
 from dynopt_host.page.outline import Floats, Outline
 from dynopt_host.page.reader import Reader
+from dynopt_host.page.series import EPOCH, GROUPS, Path
 
-GROUPS = [*Purpose, "observed", Status.INFEASIBLE, Status.FAILED]
-"""The series of values. The epoch and the parameters follow them in an outline."""
-EPOCH = len(GROUPS)
-PARAMETERS_SHOWN = 12
 CHARTS_KEPT = 32
 READ_SECONDS = 0.4
 """After reading this long, a request answers with what it has, and the page asks again."""
-NUMBERS_IN_A_READ = 10_000
+FIRST_READ = 500
+"""Measurements. Later reads take about `BYTES_IN_A_READ`, by the size of those before."""
+BYTES_IN_A_READ = 2**21
 
 
 @dataclass(frozen=True)
@@ -47,89 +45,87 @@ class Charts:
         self._kept: OrderedDict[tuple[str, Window], _Chart] = OrderedDict()
 
     def view(self, name: str, window: Window) -> dict[str, Any]:
-        session = self._reader.session(name)
+        session, withdrawn = self._reader.session(name), self._reader.withdrawn(name)
         key = (session.id, window)
-        if key not in self._kept:
-            shown = session.definition.space[window.first_parameter :][:PARAMETERS_SHOWN]
-            self._kept[key] = _Chart([parameter.name for parameter in shown])
+        # An outline cannot give a point back, so a withdrawal means a new one.
+        if key not in self._kept or len(self._kept[key].withdrawn) != len(withdrawn):
+            paths = series.paths(session.definition, window.first_parameter)
+            self._kept[key] = _Chart(paths, withdrawn)
         self._kept.move_to_end(key)
         if len(self._kept) > CHARTS_KEPT:
             self._kept.popitem(last=False)
         chart = self._kept[key]
         first, last = window.ends(session)
-        chart.read(self._reader, session, first, last)
+        chart.read(self._reader, name, first, last)
         return chart.view(first, last)
 
 
 class _Chart:
-    def __init__(self, names: list[str]) -> None:
-        self._names = names
-        self._outline = Outline(EPOCH + 1 + len(names))
+    def __init__(self, paths: list[Path], withdrawn: Collection[int]) -> None:
+        self.withdrawn = np.fromiter(withdrawn, np.int64)
+        self._paths = paths
+        self._outline = Outline(EPOCH + 1 + len(paths))
         # The outline holds the measurements above `_low`, up to `_high`.
         self._low = self._high = 0
+        self._page = FIRST_READ
 
-    def read(self, reader: Reader, session: pb.Session, first: int, last: int) -> None:
+    def read(self, reader: Reader, name: str, first: int, last: int) -> None:
         self._outline.cover(first, last)
         if self._high < first:
             self._low = self._high = last
-        page = NUMBERS_IN_A_READ // max(len(session.definition.space), 5)
         end = time.monotonic() + READ_SECONDS
         while self._high < last or self._low >= first <= last:
             if self._high < last:
-                low, high = self._high, min(self._high + page, last)
+                low, high = self._high, min(self._high + self._page, last)
+                unread = range(low + 1, last + 1)
             else:
-                low, high = max(self._low - page, first - 1), self._low
-            self._add(reader, session.name, low, high)
-            self._low, self._high = min(self._low, low), max(self._high, high)
+                low, high = max(self._low - self._page, first - 1), self._low
+                unread = range(first, high + 1)
+            # The store gives whole steps, and what comes beyond the page need not come again.
+            added = self._add(reader.stored_history(name, low, high), unread)
+            self._low = min(self._low, low, added.start - 1 if added else low)
+            self._high = max(self._high, high, added.stop - 1)
             if time.monotonic() >= end:
                 break
 
+    def _add(self, stored: bytes, unread: range) -> range:
+        sequences, times, values = series.read(stored, self._paths, self.withdrawn)
+        new = np.flatnonzero((sequences >= unread.start) & (sequences < unread.stop))
+        if not len(new):
+            return range(0)
+        self._page = max(1, BYTES_IN_A_READ * len(sequences) // len(stored))
+        run = slice(new[0], new[-1] + 1)
+        self._outline.add(sequences[run], times[run], values[run])
+        return range(sequences[new[0]], sequences[new[-1]] + 1)
+
     def view(self, first: int, last: int) -> dict[str, Any]:
-        def points(series: int, *picks: int) -> Floats:
-            rows = self._outline.points(series, picks)
+        def points(column: int, *picks: int) -> Floats:
+            rows = self._outline.points(column, picks)
             return rows[rows[:, outline.SEQUENCE] >= first]
 
         every = (outline.LOWEST, outline.HIGHEST, outline.SAMPLE)
         epochs = points(EPOCH, outline.LOWEST, outline.HIGHEST)
         # A late result bears an old epoch, so only a new record is a change.
         record = np.maximum.accumulate(epochs[:, outline.VALUE])
-        return {
+        view: dict[str, Any] = {
             "first": first,
             "last": last,
             "unread": max(last - self._high, 0) + max(min(self._low, last) - first + 1, 0),
             "width": self._outline.width,
             "values": {group: _columns(points(i, *every)) for i, group in enumerate(GROUPS)},
             "changes": _columns(epochs[1:][np.diff(record) > 0]),
-            "parameters": [
-                {
-                    "name": name,
-                    "lowest": _columns(points(series, outline.LOWEST)),
-                    "highest": _columns(points(series, outline.HIGHEST)),
-                    "sample": _columns(points(series, outline.SAMPLE)),
-                }
-                for series, name in enumerate(self._names, EPOCH + 1)
-            ],
+            **{kind: [] for kind in series.KINDS},
         }
-
-    def _add(self, reader: Reader, name: str, low: int, high: int) -> None:
-        # Where old lines have been dropped, the page reaches past `high`.
-        lines = [line for line in reader.history(name, low, high - low) if line.sequence <= high]
-        values = np.full((len(lines), EPOCH + 1 + len(self._names)), np.nan)
-        groups = np.array([_group(line) for line in lines], dtype=np.intp)
-        values[np.arange(len(lines)), groups] = [line.value or 0.0 for line in lines]
-        values[:, EPOCH] = [line.epoch for line in lines]
-        stood = [line.applied or line.params for line in lines]
-        for series, parameter in enumerate(self._names, EPOCH + 1):
-            values[:, series] = [params.get(parameter, math.nan) for params in stood]
-        sequences = np.array([line.sequence for line in lines], dtype=np.int64)
-        self._outline.add(sequences, np.array([line.recorded_at or 0.0 for line in lines]), values)
-
-
-_COLUMN = {group: column for column, group in enumerate(GROUPS)}
-
-
-def _group(line: Measurement) -> int:
-    return _COLUMN[(line.purpose or "observed") if line.status == Status.OK else line.status]
+        for column, path in enumerate(self._paths, EPOCH + 1):
+            view[path.kind].append(
+                {
+                    "name": path.name,
+                    "lowest": _columns(points(column, outline.LOWEST)),
+                    "highest": _columns(points(column, outline.HIGHEST)),
+                    "sample": _columns(points(column, outline.SAMPLE)),
+                }
+            )
+        return view
 
 
 def _columns(rows: Floats) -> dict[str, list[float]]:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 MOST_SPANS = 512
+_WIDEST_PIECE = 1_024
 LOWEST, HIGHEST, SAMPLE = range(3)
 SEQUENCE, TIME, VALUE = range(3)
 
@@ -34,14 +35,11 @@ class Outline:
             self._starts, self._points = self._starts[:0], self._points[:0]
 
     def add(self, sequences: NDArray[np.int64], times: Floats, values: Floats) -> None:
-        """Take in measurements. `values` has a column for each series, with NaN for a gap."""
+        """Take in a run of measurements. `values` has a column for each series; NaN is a gap."""
         if not len(sequences):
             return
-        points = np.empty((len(sequences), *self._points.shape[1:]))
-        points[..., SEQUENCE] = sequences[:, None, None]
-        points[..., TIME] = times[:, None, None]
-        points[..., VALUE] = values[:, None, :]
-        starts = np.concatenate([self._starts, sequences])
+        starts, points = _winners(sequences, times, values, min(self.width, _WIDEST_PIECE))
+        starts = np.concatenate([self._starts, starts])
         order = np.argsort(starts, kind="stable")
         self._join(starts[order], np.concatenate([self._points, points])[order])
 
@@ -68,7 +66,27 @@ class Outline:
         self._points = np.take_along_axis(points, winners[..., None], axis=0)
 
 
-def _lot(sequences: Floats) -> Floats:
+def _winners(
+    sequences: NDArray[np.int64], times: Floats, values: Floats, width: int
+) -> tuple[NDArray[np.int64], Floats]:
+    """The starts and points of pieces of that width. It is far quicker than a join."""
+    starts = np.arange(sequences.min() // width, sequences.max() // width + 1) * width
+    lots, places = _lot(starts[:, None] + np.arange(width)), sequences - starts[0]
+    clock, pieces = np.full((2, len(starts), width), np.nan)
+    clock.reshape(-1)[places] = times
+    points = np.full((len(starts), 3, values.shape[1], 3), np.nan)
+    points[..., SEQUENCE] = starts[:, None, None]
+    rows = np.arange(len(starts))
+    for series in np.flatnonzero(~np.isnan(values).all(axis=0)):
+        pieces.reshape(-1)[places] = values[:, series]
+        gaps = np.isnan(pieces)
+        for pick, rank in enumerate((pieces, -pieces, lots)):
+            won = np.where(gaps, np.inf, rank).argmin(axis=1)
+            points[:, pick, series].T[:] = starts + won, clock[rows, won], pieces[rows, won]
+    return starts, points
+
+
+def _lot(sequences: Floats | NDArray[np.int64]) -> Floats:
     """A fixed draw for each measurement. Every n-th one would beat with a swarm's own period."""
     mixed = sequences.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)

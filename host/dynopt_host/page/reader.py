@@ -1,8 +1,9 @@
-"""A read-only view of a running server, for the live page. It is safe for threads."""
+"""All that the page reads of a host. It is safe for threads."""
 
+from collections.abc import Collection
 from itertools import islice
 
-from dynopt import Best, Event, Measurement, wire
+from dynopt import Definition, Event, SessionStatus, wire
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.host import Host
 
@@ -20,15 +21,22 @@ class Reader:
     def session(self, name: str) -> pb.Session:
         return self._host.find(name).journal.describe()
 
-    def best(self, name: str) -> Best | None:
+    def status(self, name: str) -> SessionStatus:
         """It brings the session into memory, which the other calls do not."""
-        return self._host.find(name).use(lambda replica: replica.session.best())
+        now = self._host.store.now
+        return self._host.find(name).use(lambda replica: replica.session.status(now=now()))
 
-    def history(self, name: str, after: int = 0, limit: int = 1_000) -> list[Measurement]:
-        """The first of those that are kept whose sequence number is above `after`."""
-        journal = self._host.find(name).journal
-        lines = islice(journal.history(after), limit)
-        return [wire.read_measurement(line, journal.definition.space) for line in lines]
+    def definitions(self, name: str) -> list[tuple[int, Definition]]:
+        """Each that the session has had, after the measurement with that sequence number."""
+        return self._host.find(name).journal.amendments()
+
+    def stored_history(self, name: str, after: int, last: int) -> bytes:
+        """A `ListHistoryResponse` with those measurements, and perhaps their neighbours."""
+        return self._host.find(name).journal.stored_history(after, last)
+
+    def withdrawn(self, name: str) -> Collection[int]:
+        """The sequence numbers of the measurements."""
+        return self._host.find(name).journal.withdrawn()
 
     def events(self, name: str, after: int = 0, limit: int = 1_000) -> list[Event]:
         journal = self._host.find(name).journal

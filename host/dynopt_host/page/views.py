@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from dynopt import EventKind
+from dynopt import Definition, EventKind, describe_status
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.page.reader import Reader
 
@@ -28,14 +28,35 @@ def session_list(reader: Reader, after: str) -> dict[str, Any]:
 
 def session_view(reader: Reader, name: str) -> dict[str, Any]:
     session = reader.session(name)
-    best = None if session.error else reader.best(name)
+    if session.error:
+        return _summary(session)
+    status, definitions = reader.status(name), reader.definitions(name)
+    now, ranges = definitions[-1][1], _ranges(definitions)
     return _summary(session) | {
+        "activity": status.activity,
+        "answers": describe_status(status),
+        "best": status.best and dataclasses.asdict(status.best),
+        "no_feasible_point": status.no_feasible_point,
+        "amendments": [after for after, _ in definitions[1:]],
         "space": [
-            {"name": one.name, "low": one.low, "high": one.high, "log": one.log}
-            for one in session.definition.space
+            {"name": key, "ranges": ranges[key], "log": one.log, "max_step": one.max_step}
+            for key, one in now.space.items()
         ],
-        "best": best and dataclasses.asdict(best),
+        "constraints": [{"name": key, "ranges": ranges[key]} for key in now.constraints],
+        "conditions": [{"name": key, "ranges": ranges[key]} for key in now.conditions],
     }
+
+
+def _ranges(definitions: list[tuple[int, Definition]]) -> dict[str, list[dict[str, Any]]]:
+    """By name, the ranges that it has had, each with the measurement after which it began."""
+    found: dict[str, list[dict[str, Any]]] = {}
+    for after, definition in definitions:
+        bounds = {name: (one.low, one.high) for name, one in definition.space.items()}
+        for name, (low, high) in (bounds | definition.constraints | definition.conditions).items():
+            ranges = found.setdefault(name, [])
+            if not ranges or (ranges[-1]["low"], ranges[-1]["high"]) != (low, high):
+                ranges.append({"after": after, "low": low, "high": high})
+    return found
 
 
 def event_log(reader: Reader, name: str, after: int, last: int, routine: bool) -> dict[str, Any]:
@@ -47,7 +68,7 @@ def event_log(reader: Reader, name: str, after: int, last: int, routine: bool) -
         low = max(floor, rest - (EVENTS_SHOWN if routine else EVENTS_IN_A_READ))
         page = reader.events(name, low, rest - low)
         events += [
-            dataclasses.asdict(dataclasses.replace(event, params=None))
+            dataclasses.asdict(dataclasses.replace(event, params=None, sequences=()))
             for event in reversed(page)
             if event.sequence <= rest and (routine or event.kind not in ROUTINE)
         ]

@@ -1,39 +1,15 @@
 // The charts and their controls. A zoom asks the server for that stretch, in finer detail.
 
 import { get } from "./api.js";
-import { along, pathFigure, valuesFigure } from "./figures.js";
-import { byId, count, element } from "./text.js";
+import { extent, placeAfter, stretch } from "./axis.js";
+import { pathFigure, valuesFigure } from "./figures.js";
+import { byId, count, element, fill, number } from "./text.js";
 
 const PARAMETERS_SHOWN = 12;
+const PROGRESS_MS = 2000;
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: false };
-
-/** Every point of the values, as its place on the axis and its sequence number, in order. */
-function places(charts, axis) {
-  return Object.values(charts.values)
-    .flatMap((points) =>
-      along(points, axis).map((x, index) => ({ x, sequence: points.sequence[index] })),
-    )
-    .sort((one, other) => one.sequence - other.sequence);
-}
-
-function extent(charts, axis) {
-  const times = places(charts, "time");
-  const clock = times.length ? [times[0].x, times.at(-1).x] : [Date.now(), Date.now()];
-  const [low, high] = axis === "time" ? clock : [charts.first, Math.max(charts.first, charts.last)];
-  const margin = Math.max((high - low) / 100, 0.5);
-  return [low - margin, high + margin];
-}
-
-/** The measurements that cover a range of the axis. */
-function stretch(charts, axis, [low, high]) {
-  if (axis === "sequence")
-    return { first: Math.max(Math.floor(low), 1), last: Math.max(Math.ceil(high), 1) };
-  const all = places(charts, axis);
-  return {
-    first: all.findLast(({ x }) => x <= low)?.sequence ?? charts.first,
-    last: all.find(({ x }) => x >= high)?.sequence ?? charts.last,
-  };
-}
+/** The kinds of path, and the ids of their places on the page. */
+const PATHS = { outputs: "outputs", parameters: "paths", conditions: "conditions" };
 
 function note({ first, last, unread, width }) {
   if (last < first) return "No measurements.";
@@ -54,12 +30,42 @@ function offerParameters(total) {
   select.hidden = total <= PARAMETERS_SHOWN;
 }
 
+function purge(within) {
+  for (const node of within.querySelectorAll(".js-plotly-plot")) Plotly.purge(node);
+}
+
+function rangeInWords({ ranges, max_step }) {
+  const { low, high } = ranges.at(-1);
+  if (low === high) return `pinned at ${number(low)}`;
+  if (low === null) return `at most ${number(high)}`;
+  if (high === null) return `at least ${number(low)}`;
+  const steps = max_step ? `, steps up to ${number(max_step)}` : "";
+  return `${number(low)} to ${number(high)}${steps}`;
+}
+
+/** A node for each path's figure, under its heading. They stay for as long as the names do. */
+function pathNodes(place, paths, defined) {
+  const names = JSON.stringify(paths.map(({ name }) => name));
+  if (place.names !== names) {
+    purge(place);
+    place.replaceChildren(
+      ...paths.flatMap(() => [element("div", "heading"), element("div", "path")]),
+    );
+    place.names = names;
+    place.parentNode.hidden = !paths.length;
+  }
+  for (const [index, heading] of place.querySelectorAll(".heading").entries()) {
+    const one = defined[index];
+    fill(heading, element("h3", "", one.name), element("span", "note", rangeInWords(one)));
+  }
+  return place.querySelectorAll(".path");
+}
+
 export function chartsView(name, wake) {
   let shown = {};
   let drawn;
   let resets = 0;
   let dragging = false;
-  let paths = [];
 
   function show(window) {
     shown = window;
@@ -91,56 +97,53 @@ export function chartsView(name, wake) {
     });
   }
 
-  function layOutPaths(parameters) {
-    for (const node of paths) Plotly.purge(node);
-    paths = parameters.map(() => element("div", "path"));
-    byId("paths").replaceChildren(
-      ...parameters.flatMap(({ name }, i) => [element("h3", "", name), paths[i]]),
-    );
+  async function plotPaths(charts, frame, session, first_parameter) {
+    const { space, constraints, conditions, best } = session;
+    const defined = { parameters: space.slice(first_parameter), outputs: constraints, conditions };
+    const recommended = { parameters: best?.params, outputs: best?.outputs };
+    for (const [kind, id] of Object.entries(PATHS)) {
+      const nodes = pathNodes(byId(id), charts[kind], defined[kind]);
+      for (const [index, path] of charts[kind].entries()) {
+        const level = recommended[kind]?.[path.name];
+        await plot(nodes[index], pathFigure(kind, path, charts, frame, defined[kind][index], level));
+      }
+    }
   }
 
   return {
-    async refresh({ space, best, last_measurement, last_event }) {
+    async refresh(session) {
+      const { space, amendments, last_measurement, last_event } = session;
       if (!byId("first-parameter").length) offerParameters(space.length);
       const [axis, first_parameter] = [byId("axis").value, Number(byId("first-parameter").value)];
-      const query = shown.first
+      const part = shown.first
         ? { first: shown.first, last: shown.last }
         : { latest: shown.latest ?? 0 };
-      const state = JSON.stringify([
-        query,
-        axis,
-        first_parameter,
-        resets,
-        last_measurement,
-        last_event,
-      ]);
+      const query = { name, first_parameter, ...part };
+      const state = JSON.stringify([query, axis, resets, last_measurement, last_event]);
       if (state === drawn?.state && !drawn.charts.unread) return false;
-      const charts = await get("charts", { name, first_parameter, ...query });
+      let charts = await get("charts", query);
+      // Drawing takes about as long as reading, so a long history is not drawn at every piece.
+      const until = drawn?.charts.unread ? performance.now() + PROGRESS_MS : 0;
+      while (charts.unread && performance.now() < until) charts = await get("charts", query);
       // A redraw would take the zoom box out of the reader's hand.
       if (dragging) return false;
-      if (first_parameter !== drawn?.first_parameter) layOutPaths(charts.parameters);
-      drawn = { state, charts, axis, first_parameter };
-      // While this stays the same, Plotly keeps the reader's vertical zoom and hidden series.
-      const revision = `${axis} ${resets}`;
+      // The server reads on while this is drawn. If it fails, so will the next request.
+      if (charts.unread) get("charts", query).catch(() => {});
+      drawn = { state, charts, axis };
       const frame = {
         axis,
         range: extent(charts, axis),
-        revision,
+        after: placeAfter(charts, axis),
+        amendments,
+        // While this stays the same, Plotly keeps the reader's vertical zoom and hidden series.
+        revision: `${axis} ${resets}`,
         empty: charts.last < charts.first,
       };
       await plot(byId("values"), valuesFigure(charts, frame));
-      for (const [index, path] of charts.parameters.entries()) {
-        const parameter = space[first_parameter + index];
-        await plot(
-          paths[index],
-          pathFigure(path, charts, frame, parameter, best?.params[path.name]),
-        );
-      }
+      await plotPaths(charts, frame, session, first_parameter);
       byId("chart-note").textContent = note(charts);
       return charts.unread > 0;
     },
-    close() {
-      for (const node of [byId("values"), ...paths]) Plotly.purge(node);
-    },
+    close: () => purge(byId("view")),
   };
 }

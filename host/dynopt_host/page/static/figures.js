@@ -1,21 +1,21 @@
 // The figures, as Plotly takes them. Plotly reads markup in any text that it is given, so it is
-// given none of the users': parameters are named by headings outside it.
+// given none of the users': paths are named by headings outside it.
 
-const MOST_CHANGE_LINES = 40;
+import { along } from "./axis.js";
+
+const MOST_LINES = 40;
 const SYMBOLS = {
   detect: "diamond",
   reevaluate: "square",
+  hold: "line-ew-open",
   observed: "star",
+  withdrawn: "x-thin-open",
   infeasible: "circle-open",
   failed: "x",
 };
 
 const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-
-/** Where points lie along the horizontal axis, which is "sequence" or "time". */
-export const along = (points, axis) =>
-  axis === "time" ? points.time.map((time) => 1000 * time) : points.sequence;
 
 /** Plotly would shift a number into the reader's time zone. */
 const placed = (xs, axis) =>
@@ -28,17 +28,47 @@ function trace(points, axis, label, style) {
 }
 
 /** Lines across the figure or, where so many would hide it, ticks along its top. */
-function changes(points, axis) {
-  const bottom = points.value.length > MOST_CHANGE_LINES ? 0.98 : 0;
+function marks(name, xs, axis, line) {
+  const bottom = xs.length > MOST_LINES ? 0.98 : 0;
   return {
-    name: "change",
-    x: placed(along(points, axis), axis).flatMap((x) => [x, x, null]),
-    y: points.value.flatMap(() => [bottom, 1, null]),
+    name,
+    x: placed(xs, axis).flatMap((x) => [x, x, null]),
+    y: xs.flatMap(() => [bottom, 1, null]),
     yaxis: "y2",
     mode: "lines",
-    line: { color: colour("change"), width: 1 },
+    line: { width: 1, ...line },
     hoverinfo: "skip",
   };
+}
+
+function changesAndAmendments({ changes, first, last }, { axis, after, amendments }) {
+  const shown = amendments.filter((sequence) => first <= sequence && sequence <= last);
+  return [
+    marks("change", along(changes, axis), axis, { color: colour("change") }),
+    marks("amended", shown.map(after), axis, { color: colour("text"), dash: "1px,3px" }),
+  ];
+}
+
+/** The ends of the ranges that held at each time, as far as `drawn` lets them. */
+function rangeLines(ranges, { axis, after, range }, color, drawn) {
+  const starts = [range[0], ...ranges.slice(1).map((one) => after(one.after)), range[1]];
+  const xs = ranges.flatMap((_, index) => starts.slice(index, index + 2));
+  return ["low", "high"].map((end) => ({
+    name: end,
+    x: placed(xs, axis),
+    y: ranges.flatMap((one, index) =>
+      Array(2).fill(starts[index] < starts[index + 1] && drawn(one[end]) ? one[end] : null),
+    ),
+    mode: "lines",
+    line: { color, width: 1.5 },
+    hoverinfo: "skip",
+  }));
+}
+
+/** A bound far from the path would flatten it. */
+function nearTo({ lowest, highest }) {
+  const [low, high] = [Math.min(...lowest.value), Math.max(...highest.value)];
+  return (bound) => 2 * low - high <= bound && bound <= 2 * high - low;
 }
 
 function layout({ axis, range, revision, empty }, yaxis, top) {
@@ -88,10 +118,11 @@ export function valuesFigure(charts, frame) {
     const floor = { y: points.value.map(() => 0.015), yaxis: "y2", marker: { ...marker, size: 7 } };
     return trace(points, frame.axis, name, { ...style, ...floor });
   });
-  return { data: [...data, changes(charts.changes, frame.axis)], layout: layout(frame, {}, 28) };
+  return { data: [...data, ...changesAndAmendments(charts, frame)], layout: layout(frame, {}, 28) };
 }
 
-export function pathFigure(path, charts, frame, { log, low, high }, recommended) {
+/** Of a parameter, an output or a condition. */
+export function pathFigure(kind, path, charts, frame, { log, ranges }, recommended) {
   const line = (points, label, style) =>
     trace(points, frame.axis, `${label}%{y:.6~g}`, { mode: "lines", ...style });
   const edge = { line: { width: 0, color: colour("search") } };
@@ -113,8 +144,12 @@ export function pathFigure(path, charts, frame, { log, low, high }, recommended)
       line: dashed,
       hoverinfo: "skip",
     },
-    changes(charts.changes, frame.axis),
+    ...changesAndAmendments(charts, frame),
   ];
-  const yaxis = { type: log && low < high ? "log" : "linear", nticks: 5, fixedrange: true };
+  if (kind === "outputs") data.push(...rangeLines(ranges, frame, colour("failed"), () => true));
+  if (kind === "parameters")
+    data.push(...rangeLines(ranges, frame, colour("transit"), nearTo(path)));
+  const moves = ranges.some(({ low, high }) => low < high);
+  const yaxis = { type: log && moves ? "log" : "linear", nticks: 5, fixedrange: true };
   return { data, layout: layout(frame, yaxis, 4) };
 }

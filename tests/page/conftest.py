@@ -1,0 +1,1 @@
+from tests.page.browser import page  # noqa: F401
