@@ -9,6 +9,8 @@ from dynopt.parameter import Parameter
 from dynopt_cli.equipment.connector import Fault
 from dynopt_cli.files.plant_table import Tag
 
+FLOAT32_ROUNDING = 2**-22
+"""As a share of a number."""
 _SETPOINT_TOLERANCE = 0.001
 _READBACK_TOLERANCE = 0.02
 """Shares of the range. A readback is noisy, while a setpoint is at most rounded."""
@@ -69,31 +71,44 @@ class Knob:
         near = self.tolerance(parameter) + self._spacing(parameter) / 2
         return abs(self.setpoint - self._bounded(target, parameter)) <= near
 
+    def came_nearer(self, start: float, target: float) -> bool:
+        return abs(target - self.setpoint) < abs(target - start)
+
     def next_write(self, target: float, parameter: Parameter) -> float:
         """The raw number nearest to the target whose own value keeps all the limits."""
-        origin = self.setpoint if self.by_readback else self.seen
         reach = parameter.max_step or math.inf
         if parameter.step or self._whole:
             # Two neighbours on a grid of 0.1 may lie a rounding error more than 0.1 apart.
             reach += 2 * math.ulp(max(abs(parameter.low), abs(parameter.high)))
+        origins = self._origins(parameter)
         low, high = self._bounds(parameter)
-        least, most = max(low, origin - reach), min(high, origin + reach)
+        least, most = max(low, max(origins) - reach), min(high, min(origins) + reach)
         if parameter.pinned and least == most:
             # No float32 is exactly 0.1, and a pin leaves no room to round into.
             raw = self._nearest(least)
-            if math.isclose(self.tag.scaled(raw), least, rel_tol=2**-23):
+            if math.isclose(self.tag.scaled(raw), least, rel_tol=FLOAT32_ROUNDING):
                 return raw
         goal, middle = min(most, max(least, target)), least / 2 + most / 2
-        # Where rounding to the type would break a limit, aim ever further inward.
+        # Where the grid or the type would round past a limit, aim ever further inward.
         for share in _INWARD:
-            raw = self._nearest(goal + share * (middle - goal))
-            value = self.tag.scaled(raw)
-            if low <= value <= high and abs(value - origin) <= reach:
-                return raw
-        raise Fault(f"no {self.type} for {self.tag} is both in bounds and in reach of {origin:g}")
+            aim = goal + share * (middle - goal)
+            on_grid = parameter.snap(aim) if aim == parameter.clip(aim) else aim
+            for raw in self._around(on_grid):
+                value = self.tag.scaled(raw)
+                if low <= value <= high and all(abs(value - each) <= reach for each in origins):
+                    return raw
+        stands = f"{self.seen:g}, where {self.name} stands"
+        raise Fault(f"no {self.type} for {self.tag} is in bounds and within reach of {stands}")
 
     def wrote(self, raw: float) -> None:
         self.setpoint = self.written = self.tag.scaled(raw)
+
+    def _origins(self, parameter: Parameter) -> list[float]:
+        """A step counts from the last write and, as that may be lost, from the reading."""
+        # On a grid, a readback's noise would put the next place out of reach for good.
+        if parameter.step and abs(self.seen - self.setpoint) <= self.tolerance(parameter):
+            return [self.setpoint]
+        return [self.setpoint, self.seen]
 
     def _bounds(self, parameter: Parameter) -> tuple[float, float]:
         """If they were narrowed past our own last write, the way back into them is open."""
@@ -112,6 +127,14 @@ class Knob:
         least, most = self._type_range()
         raw = min(most, max(least, self.tag.raw(value)))
         return round(raw) if self._whole else float(np.dtype(self.type).type(raw))
+
+    def _around(self, value: float) -> list[float]:
+        """The nearest raw number and, for a float, its neighbours, which are as good."""
+        raw = self._nearest(value)
+        if self._whole:
+            return [raw]
+        kind = np.dtype(self.type).type
+        return [raw, *(float(np.nextafter(kind(raw), kind(end))) for end in self._type_range())]
 
     def _spacing(self, parameter: Parameter) -> float:
         """The widest gap between two values that the tag can hold within the bounds."""

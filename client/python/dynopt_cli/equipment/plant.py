@@ -11,14 +11,12 @@ from dynopt.errors import DynoptError, UnavailableError
 from dynopt.records import Candidate, Observation, Result
 from dynopt.space import Params
 from dynopt_cli.equipment.connector import Connector, Fault
-from dynopt_cli.equipment.knob import Knob
+from dynopt_cli.equipment.knob import FLOAT32_ROUNDING, Knob
 from dynopt_cli.equipment.sampling import Means, Readings, means, number, read, take_samples
 from dynopt_cli.equipment.tags import checked_knobs, listed_tags
 from dynopt_cli.run.plant import Cancelled, Plant, Report, Situation, failure
 
 _RECONNECT_EVERY = 0.5
-_ROUNDING = 2**-22
-"""As a share of a number: what a float32 does to it is not worth telling."""
 
 
 class _Interrupted(Exception):
@@ -150,13 +148,15 @@ class Equipment(Plant):
             before = self._read()
             self._check_switch(before)
             self._check_unmoved(before)
-            start = [knob.setpoint for knob in self._knobs]
+            start = {knob.name: knob.setpoint for knob in self._knobs}
             since = self._write(target)
-            if all(knob.arrived(target[knob.name], space[knob.name]) for knob in self._knobs):
+            behind = [k for k in self._knobs if not k.arrived(target[k.name], space[k.name])]
+            if not behind:
                 return before, since
-            if start == [knob.setpoint for knob in self._knobs]:
+            if not (knob := behind[0]).came_nearer(start[knob.name], target[knob.name]):
                 self._displaced = True
-                raise Fault("the tags' types allow no step toward the point")
+                stays = f"{knob.source} stays at {knob.seen:g}"
+                raise Fault(f"{knob.name} cannot get to {target[knob.name]:g}, since {stays}")
             self._connector.wait(self._table.settle, stop)
 
     def _write(self, target: Params) -> float:
@@ -233,7 +233,7 @@ class Equipment(Plant):
         return {
             knob.name: knob.setpoint
             for knob in self._knobs
-            if not math.isclose(knob.setpoint, target[knob.name], rel_tol=_ROUNDING)
+            if not math.isclose(knob.setpoint, target[knob.name], rel_tol=FLOAT32_ROUNDING)
         }
 
     def _read(self) -> Readings:

@@ -15,7 +15,7 @@ def listed_tags(connector: Connector) -> dict[str, Tag]:
     return (
         {f"plant.write.{name}": tag for name, tag in setpoints.items()}
         | {f"plant.read.{name}": tag for name, tag in table.read.items()}
-        | {"plant.enable": tag for tag in table.switches}
+        | ({"plant.enable": table.enable} if table.enable else {})
     )
 
 
