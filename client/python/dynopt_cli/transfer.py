@@ -1,18 +1,20 @@
 """The commands that move a history in and out: export, import and plot."""
 
 import codecs
-import hashlib
 import sys
 from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from dynopt_cli.arguments import Encoding, Json, Server, SessionName, Token, pairs
 from dynopt_cli.output import say
 from dynopt_cli.text import to_json
+
+if TYPE_CHECKING:
+    from dynopt_cli.files.observations import OldRows
 
 After = Annotated[int, Option(min=0, help="Only the measurements after this number.")]
 
@@ -25,6 +27,12 @@ class Format(StrEnum):
 class Decimal(StrEnum):
     POINT = "point"
     COMMA = "comma"
+
+
+class Dates(StrEnum):
+    DAY_FIRST = "day-first"
+    MONTH_FIRST = "month-first"
+    YEAR_FIRST = "year-first"
 
 
 def export(
@@ -51,82 +59,104 @@ def export(
         open_session(name, server, token) as session,
         replacing(path) if path else nullcontext(sys.stdout.buffer) as binary,
     ):
-        names, file = list(session.definition.space), codecs.getwriter("utf-8")(binary)
+        definition, file = session.definition, codecs.getwriter("utf-8")(binary)
         if as_json or kind is Format.JSONL or (kind is None and json_suffix):
             write_json_lines(session.history(after), file)
         else:
-            # Without a byte-order mark, Excel reads the headings in the local code page.
-            if path and not all(map(str.isascii, names)):
-                file.write("\ufeff")
-            write_csv(session.history(after), names, file)
+            write_csv(
+                session.history(after),
+                list(definition.space),
+                file,
+                constraints=definition.constraints,
+                conditions=list(definition.conditions),
+                marked=path is not None,
+            )
         binary.flush()
 
 
 def import_(
     name: SessionName,
-    path: Annotated[Path, Argument(metavar="FILE", help="A CSV file; - is standard input.")],
+    path: Annotated[
+        Path, Argument(metavar="FILE", help="A CSV file or an .xlsx workbook; - is standard input.")
+    ],
     columns: Annotated[
         list[str] | None,
         Option(
             "--column",
             metavar="NAME=HEADING",
-            help="Where a parameter, or the value, has another heading: value=Power.",
+            help="Where a name has another heading, or tag: value=Power.",
         ),
     ] = None,
     decimal: Annotated[
         Decimal | None, Option(help="The decimal mark, if the file leaves it in doubt.")
     ] = None,
     encoding: Encoding = None,
-    last: Annotated[
-        int | None, Option(min=1, max=10_000, help="Only the last so many rows.")
-    ] = None,
+    last: Annotated[int | None, Option(min=1, help="Only the newest so many rows.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check the file; import nothing.")] = False,
     as_json: Json = False,
     server: Server = None,
     token: Token = None,
+    dates: Annotated[
+        Dates | None, Option(help="The order within a date, if the file leaves it in doubt.")
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        Option(metavar="ZONE", help="Of times with none: Europe/Berlin, +01:00.  [default: UTC]"),
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(help="A workbook's sheet.  [default: the first with the headings]")
+    ] = None,
 ) -> None:
-    """Warm-start a session with old measurements from CSV.
+    """Warm-start a session with old measurements from a historian or a spreadsheet.
 
-    The file needs a column for each parameter, and one headed "value". All its rows are taken, or
-    none. The same rows imported again count once.
+    The file needs a column for each parameter and constrained output, and one headed "value"; or
+    the columns tag, time and value. It is taken whole, or not at all. The same rows imported again
+    count once.
     """
-    from dynopt.errors import LimitError
-    from dynopt.limits import MAX_VALUE
-    from dynopt.space import Space
+    from dynopt.errors import InvalidArgumentError
+    from dynopt_cli.files.cells import Hints
+    from dynopt_cli.files.columns import Columns
+    from dynopt_cli.files.import_progress import ImportProgress
     from dynopt_cli.files.numbers import COMMA, POINT
-    from dynopt_cli.files.observations import read_observations
+    from dynopt_cli.files.observations import old_rows
+    from dynopt_cli.files.times import zone_named
     from dynopt_cli.opening import open_session
 
-    with open_session(name, server, token, write=not dry_run) as session:
-        space = Space(session.definition.space)
-        rows = read_observations(
-            path,
-            space.parameters,
-            columns=pairs(columns, "--column"),
-            encoding=encoding,
-            decimal=decimal and (COMMA if decimal is Decimal.COMMA else POINT),
-            last=last,
-        )
-        before = session.describe().last_measurement
-        try:
+    zone = zone_named(timezone) if timezone else None
+    if timezone and zone is None:
+        advice = "write it like Europe/Berlin, UTC or +01:00"
+        raise InvalidArgumentError(f"unknown zone {timezone!r}; {advice}", "--timezone")
+    mark = decimal and (COMMA if decimal is Decimal.COMMA else POINT)
+    hints = Hints(encoding, mark, dates and dates.value, zone, sheet)
+    with open_session(name, server, token, write=not dry_run) as session, ImportProgress() as bar:
+        known, given = session.definition, pairs(columns, "--column")
+        wanted = Columns(known.space, known.constraints, list(known.conditions), given)
+        with old_rows(path, wanted, hints, last, bar.reading) as rows:
+            if rows.out_of_bounds == rows.count:
+                raise InvalidArgumentError(f"no row is left: {rows.excursions()}", str(path))
+            taken = 0
             if not dry_run:
-                digest = hashlib.sha256(repr(rows).encode()).hexdigest()
-                session.observe_many(rows, request_id=f"import-{digest}")
-        except LimitError as error:
-            advice = "take fewer rows with --last, or split the file"
-            raise LimitError(f"too large for one import ({error}); {advice}", str(path)) from None
-        imported = not dry_run and session.describe().last_measurement >= before + len(rows)
-    failed = sum(not abs(row.value) < MAX_VALUE for row in rows)
-    outside = sum(space.clip(dict(row.params)) != row.params for row in rows)
+                taken = session.import_observations(
+                    lambda: bar.sending(rows.batches(), rows.count),
+                    request_id=f"import-{rows.digest}",
+                )
+    _print_import(rows, imported=taken > 0, dry_run=dry_run, as_json=as_json)
+
+
+def _print_import(old: "OldRows", *, imported: bool, dry_run: bool, as_json: bool) -> None:
+    from dynopt_cli.files.notes import rows
+
+    notes = old.notes.lines()
+    if old.out_of_bounds:
+        notes.insert(0, f"{old.excursions()}; such rows are kept, but not learnt from")
     if as_json:
-        counts = {"rows": len(rows), "failed": failed, "out_of_bounds": outside}
-        print(to_json(counts | {"imported": imported}))
+        counts = {"rows": old.count, "failed": old.failed, "out_of_bounds": old.out_of_bounds}
+        more = {"skipped": old.notes.skipped, "notes": notes} if notes else {}
+        print(to_json(counts | {"imported": imported} | more))
         return
     verb = "imported" if imported else "can import" if dry_run else "had already imported"
-    notes = [f"{verb} {len(rows):,} rows"]
-    notes += [f"{failed:,} have no value, and count as failed"] if failed else []
-    notes += [f"{outside:,} are out of bounds, and are kept but not learnt from"] if outside else []
-    say("; ".join(notes))
+    for line in [f"{verb} {rows(old.count)}", *([old.failures()] if old.failed else []), *notes]:
+        say(line)
 
 
 def plot(

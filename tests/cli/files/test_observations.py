@@ -67,9 +67,9 @@ def test_other_ways_to_save_it_read_alike(read, content):
         ("voltage,débit,value\n1,1,2\n1,1", "line 3: the row has 2 cells"),
         ('voltage,débit,value,n\n1,1,2,"a\nb"\n1,1,5 W,\n', "line 4: 'value' must be a number"),
         ('voltage,débit,value,n\n1,1,2,"a\n1,1,3,b\n', "line 2: .*quotation mark"),
-        ("voltage,débit,value\n,1,2\n", "line 2: 'voltage' must be a number"),
+        ("voltage,débit,value\n,1,2\n", "no rows.*line 2.*no number for 'voltage'"),
         ("voltage,débit,value\n1_0,1,2\n", "line 2: 'voltage' must be a number"),
-        ("voltage,débit,value\ninf,1,2\n", "line 2: 'voltage' must be a finite"),
+        ("voltage,débit,value\ninf,1,2\n", "no rows.*line 2.*no number for 'voltage'"),
         ("Title\nvoltage,débit,power\n1,1,2\n", "line 2: .*'power'.* --column value="),
         ("voltage,débit,value,value\n1,1,2,3\n", "line 1: columns 3 and 4"),
         ("voltage,débit,value,status\n1,1,2,run\n", "line 2: .*--column status="),
@@ -104,16 +104,22 @@ def test_names_that_differ_in_case_stay_apart_and_pinned_ones_need_no_column(rea
     assert read("T,t,VALUE\n1,2,3\n", space)[0].params == {"t": 2, "T": 1, "p": 4}
 
 
-def test_too_many_rows_are_refused_unless_the_last_are_asked_for(read):
+def test_the_last_rows_can_be_asked_for(read):
     content = "voltage,débit,value\n" + "".join(f"1,1,{n}\n" for n in range(10_001))
-    with pytest.raises(LimitError, match=r"10,000 rows.*--last"):
-        read(content)
     assert [row.value for row in read(content, last=2)] == [9_999, 10_000]
+
+
+def test_a_line_with_no_end_is_refused(read):
+    with pytest.raises(LimitError, match="a line is longer"):
+        read(CLEAN + "1" * 2**22)
 
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
 NAMES = st.sampled_from(
-    ["value", "Value", "at", "feasible", "epoch", "=x", "-x", "x", "X", " x", "applied.x", "a;b"]
+    [
+        *("value", "Value", "at", "feasible", "epoch", "=x", "-x", "x", "X", " x", "applied.x"),
+        *("a;b", "time", "Date", "quality", "uncertainty", "withdrawn", "outputs.x", "x (m)", "1"),
+    ]
 ) | st.text(min_size=1, max_size=8).filter(str.strip)
 
 

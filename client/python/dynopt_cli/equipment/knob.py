@@ -14,6 +14,7 @@ FLOAT32_ROUNDING = 2**-22
 _SETPOINT_TOLERANCE = 0.001
 _READBACK_TOLERANCE = 0.02
 """Shares of the range. A readback is noisy, while a setpoint is at most rounded."""
+_NEXT_TO_GRID = 1e-4
 _INWARD = [0.0, *(2.0**power for power in range(-52, 1))]
 
 
@@ -92,8 +93,7 @@ class Knob:
         # Where the grid or the type would round past a limit, aim ever further inward.
         for share in _INWARD:
             aim = goal + share * (middle - goal)
-            on_grid = parameter.snap(aim) if aim == parameter.clip(aim) else aim
-            for raw in self._around(on_grid):
+            for raw in self._around(_on_grid(aim, parameter)):
                 value = self.tag.scaled(raw)
                 if low <= value <= high and all(abs(value - each) <= reach for each in origins):
                     return raw
@@ -149,3 +149,11 @@ class Knob:
             return np.iinfo(self.type).min, np.iinfo(self.type).max
         most = float(np.finfo(self.type).max)
         return -most, most
+
+
+def _on_grid(value: float, parameter: Parameter) -> float:
+    """One that is next to the grid stays: it is as far as a float32's rounding lets a step go."""
+    if not parameter.step or value != parameter.clip(value):
+        return value
+    nearest = parameter.snap(value)
+    return value if abs(nearest - value) < _NEXT_TO_GRID * parameter.step else nearest

@@ -10,7 +10,7 @@ from typing import Any
 
 from dynopt import checks
 from dynopt.errors import InvalidArgumentError
-from dynopt_cli.files.decoding import Text, read_text
+from dynopt_cli.files.decoding import Text, copy_of, decode
 from dynopt_cli.files.numbers import decimal_marks, read_number
 
 MAX_DOCUMENT_BYTES = 2**20
@@ -19,18 +19,19 @@ MAX_DOCUMENT_BYTES = 2**20
 @contextmanager
 def reading(path: Path, encoding: str | None) -> Iterator[object]:
     """The parsed file. An error in the block gets the line on which its field stands."""
-    text = read_text(path, encoding, MAX_DOCUMENT_BYTES)
-    try:
-        document = _parse(text)
-    except RecursionError:
-        raise text.fault("it is nested too deeply") from None
-    # Comments may be in any code page, but a name that was misread would stay so for good.
-    if text.guessed and (word := _first_foreign(document)):
-        raise text.unknown_code_page(_line_of(text, [word]))
-    try:
-        yield document
-    except InvalidArgumentError as error:
-        raise text.fault(str(error), _line_of(text, error.field.split("."))) from None
+    with copy_of(path, MAX_DOCUMENT_BYTES) as (file, source):
+        text = decode(file, source, encoding)
+        try:
+            document = _parse(text)
+        except RecursionError:
+            raise text.fault("it is nested too deeply") from None
+        # Comments may be in any code page, but a name that was misread would stay so for good.
+        if text.guessed and (word := _first_foreign(document)):
+            raise text.unknown_code_page(_line_of(text, [word]))
+        try:
+            yield document
+        except InvalidArgumentError as error:
+            raise text.fault(str(error), _line_of(text, error.field.split("."))) from None
 
 
 def folded(table: object, field: str) -> dict[str, Any]:

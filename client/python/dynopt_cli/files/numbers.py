@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 POINT, COMMA = ".", ","
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-.,"}
 _SIGNS = _FULL_WIDTH | str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   ")
 _NO_VALUE = {"nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "#div/0!", "#num!"}
+_NUMBER_LIKE = re.compile(r"[\s('\"=$\u20ac\u00a3+-]*[.,]?\d(?![.,]#)")
+_PLAIN = {mark: re.compile(rf"[0-9eE{mark}+\0-]*") for mark in (POINT, COMMA)}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 
@@ -44,3 +47,24 @@ def decimal_marks(text: str) -> list[str]:
     if POINT not in text and COMMA not in text:
         return []
     return [mark for mark in _PATTERNS if read_number(text, mark) is not None]
+
+
+def looks_numeric(text: str) -> bool:
+    """It was meant as a number, readable or not: "5 W", but not "I/O Timeout" or "1.#QNAN"."""
+    return bool(_NUMBER_LIKE.match(text) or _NUMBER_LIKE.match(text.translate(_SIGNS)))
+
+
+def is_number(text: str) -> bool:
+    """With either decimal mark."""
+    return looks_numeric(text) and any(read_number(text, mark) is not None for mark in _PATTERNS)
+
+
+def read_plain_numbers(texts: Sequence[str], decimal: str) -> list[float] | None:
+    """Many times quicker than `read_number`, but only if all are as programs write them."""
+    joined = "\0".join(texts)
+    if _PLAIN[decimal].fullmatch(joined) and joined.count("\0") == len(texts) - 1:
+        try:
+            return list(map(float, joined.replace(decimal, POINT).split("\0")))
+        except ValueError:
+            pass
+    return None

@@ -1,33 +1,140 @@
-"""Old measurements, from a CSV file."""
+"""Old measurements, from a CSV file or a workbook. The whole file is checked before any is used."""
 
+import hashlib
 import math
-from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
-from dynopt.errors import InvalidArgumentError, LimitError, unknown_name
-from dynopt.limits import MAX_BATCH
-from dynopt.optimizers.contract import Status
+import numpy as np
+from numpy.typing import NDArray
+
+from dynopt.limits import MAX_BATCH, MAX_VALUE
 from dynopt.parameter import Parameter
+from dynopt.ranges import within
 from dynopt.records import Observation
-from dynopt_cli.files.decoding import read_text
-from dynopt_cli.files.history import applied_key, inert, parameter_key
-from dynopt_cli.files.numbers import read_number
-from dynopt_cli.files.table import Row, Table
+from dynopt_cli.files.cells import Hints
+from dynopt_cli.files.columns import Columns
+from dynopt_cli.files.decoding import ZIP, Text, copy_of, decode, head
+from dynopt_cli.files.long_format import long_records
+from dynopt_cli.files.notes import Notes
+from dynopt_cli.files.spool import Spool
+from dynopt_cli.files.table import NoHeaderError, Table
+from dynopt_cli.files.wide_format import AT, LINE, PARAMS, VALUE, Record, wide_records
+from dynopt_cli.files.workbooks import sheet_text
 
-MAX_CSV_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 2**31
+_BATCH_BYTES = 2**20
+"""Well within what a server takes in one request."""
 
-T = TypeVar("T")
 
-_STATUSES = {status.value: status for status in Status}
-# Spreadsheets translate their truth values.
-_TRUTHS = dict.fromkeys(["true", "yes", "1", "y", "wahr", "vrai"], True) | dict.fromkeys(
-    ["false", "no", "0", "n", "falsch", "faux"], False
-)
-_WORDS = ("status", "feasible")
+class OldRows:
+    """A file's rows in order of time, or the `last` of them, with what there is to say of them."""
+
+    def __init__(self, spool: Spool, columns: Columns, notes: Notes, last: int | None) -> None:
+        self._spool, self._columns, self.notes = spool, columns, notes
+        self.count = min(spool.count, last or spool.count)
+        self.failed = self.out_of_bounds = 0
+        self._first_failed = self._first_outside = ""
+        digest = hashlib.sha256(repr(columns.numbers()).encode())
+        for batch in self._arrays():
+            digest.update(batch[:, AT:].tobytes())
+            self._count_failed(batch)
+            self._count_outside(batch)
+        self.digest = digest.hexdigest()
+        """The same for the same rows, however the file was saved."""
+
+    def failures(self) -> str:
+        return (
+            f"{self.failed:,} have no good value, and count as failed; first {self._first_failed}"
+        )
+
+    def excursions(self) -> str:
+        return f"{self.out_of_bounds:,} are out of bounds; first {self._first_outside}"
+
+    def batches(self) -> Iterator[list[Observation]]:
+        for batch in self._arrays():
+            yield [self._observation(*record) for record in batch[:, AT:].tolist()]
+
+    def _arrays(self) -> Iterator[NDArray[np.float64]]:
+        row_bytes = sum(len(key.encode()) + 16 for key in self._columns.numbers())
+        size = min(MAX_BATCH, 1 + _BATCH_BYTES // row_bytes)
+        return self._spool.batches(size, self._spool.count - self.count)
+
+    def _observation(
+        self, at: float, feasible: float, value: float, uncertainty: float, *numbers: float
+    ) -> Observation:
+        columns, rest = self._columns, iter(numbers)
+        params = dict(zip(columns.space, rest, strict=False))
+        outputs = conditions = None
+        if columns.outputs:
+            read = zip(columns.outputs, rest, strict=False)
+            outputs = {k: x for k, x in read if k in columns.constraints or math.isfinite(x)}
+            # The session sees for itself that a constraint is broken, and then learns from the row.
+            ranges = columns.constraints.items()
+            feasible = feasible or any(not within(outputs[k], ends) for k, ends in ranges)
+        if columns.conditions:
+            read = zip(columns.conditions, rest, strict=True)
+            conditions = {name: number for name, number in read if math.isfinite(number)}
+        return Observation(
+            params,
+            value,
+            bool(feasible),
+            None if math.isnan(at) else at,
+            True,
+            outputs or None,
+            conditions or None,
+            uncertainty if 0 <= uncertainty < MAX_VALUE else None,
+        )
+
+    def _count_failed(self, batch: NDArray[np.float64]) -> None:
+        outputs = PARAMS + len(self._columns.space)
+        places = [VALUE, *range(outputs, outputs + len(self._columns.constraints))]
+        lines = batch[~(abs(batch[:, places]) < MAX_VALUE).all(axis=1), LINE]
+        self.failed += len(lines)
+        if len(lines) and not self._first_failed:
+            self._first_failed = f"line {lines[0]:.0f}"
+
+    def _count_outside(self, batch: NDArray[np.float64]) -> None:
+        space = self._columns.space
+        params = batch[:, PARAMS : PARAMS + len(space)]
+        lows, highs = np.array([(each.low, each.high) for each in space.values()]).T
+        outside = (params < lows) | (params > highs)
+        self.out_of_bounds += int(outside.any(axis=1).sum())
+        if outside.any() and not self._first_outside:
+            row, place = np.argwhere(outside)[0]
+            self._first_outside = (
+                f"line {batch[row, LINE]:.0f}, where {list(space)[place]!r} is "
+                f"{params[row, place]:.12g} and not from {lows[place]:.12g} to {highs[place]:.12g}"
+            )
+
+
+@contextmanager
+def old_rows(
+    path: Path,
+    columns: Columns,
+    hints: Hints,
+    last: int | None = None,
+    advance: Callable[[float], None] = lambda share: None,
+) -> Iterator[OldRows]:
+    """`advance` hears what share of the file has been read."""
+    notes = Notes()
+    with ExitStack() as stack:
+        file, source = stack.enter_context(copy_of(path, MAX_FILE_BYTES))
+        if head(file, len(ZIP)) == ZIP:
+            fits = partial(_has_header, columns=columns)
+            sheet = sheet_text(file, source, hints.sheet, fits, MAX_FILE_BYTES, notes)
+            text = stack.enter_context(sheet)
+        else:
+            text = decode(file, source, hints.encoding)
+        table, long = _table(text, columns)
+        read = long_records if long else wide_records
+        records = _placed(read(table, columns, hints, notes, advance), columns, notes)
+        spool = stack.enter_context(closing(Spool(records)))
+        if not spool.count:
+            raise text.fault("; ".join(["there are no rows to import", *notes.lines()]))
+        yield OldRows(spool, columns, notes, last)
 
 
 def read_observations(
@@ -39,93 +146,43 @@ def read_observations(
     decimal: str | None = None,
     last: int | None = None,
 ) -> list[Observation]:
-    """Every row, or the `last` ones. `columns` gives other headings; an empty one means none."""
-    wanted = _headings(space, columns or {})
-    required = [parameter_key(name) for name, each in space.items() if not each.pinned]
-    required += ["value", *(key for key, heading in (columns or {}).items() if heading)]
-    for key in required:
-        if key not in wanted:
-            raise InvalidArgumentError(f"{key} needs a heading", "--column")
-    table = Table(read_text(path, encoding, MAX_CSV_BYTES), wanted, required)
-    rows = deque(table.rows(), last) if last else list(islice(table.rows(), MAX_BATCH + 1))
-    if len(rows) > MAX_BATCH:
-        raise LimitError(
-            f"one import takes at most {MAX_BATCH:,} rows; "
-            f"take the newest with --last {MAX_BATCH}, or split the file",
-            table.text.source,
-        )
-    if not rows:
-        raise table.text.fault("there are no rows below the header")
-    mark = decimal or table.decimal_mark(
-        (row.line, cell) for row in rows for key, cell in row.cells.items() if key not in _WORDS
-    )
-    return [_Cells(table, row, mark).observation(space) for row in rows]
+    """All at once, for a small file. `columns` gives other headings; an empty one means none."""
+    with old_rows(path, Columns(space, given=columns or {}), Hints(encoding, decimal), last) as old:
+        return [seen for batch in old.batches() for seen in batch]
 
 
-def _headings(space: Mapping[str, Parameter], given: Mapping[str, str]) -> dict[str, list[str]]:
-    keys = ["value", *map(parameter_key, space), "at", *_WORDS, *map(applied_key, space)]
-    wanted = {key: [key, inert(key)] for key in keys}
-    for name in space:
-        # A parameter called "epoch" is headed so in any file that is not an export.
-        if name not in wanted:
-            wanted[parameter_key(name)].append(name)
-    for key in given:
-        if key not in wanted:
-            raise unknown_name("column", key, wanted, "--column")
-    # A heading that was given is not also read as the column that it usually stands for.
-    chosen = {key: [heading] for key, heading in given.items() if heading}
-    return chosen | {key: headings for key, headings in wanted.items() if key not in given}
+def _table(text: Text, columns: Columns) -> tuple[Table, bool]:
+    """The table, and whether it is in long format."""
+    try:
+        return Table(text, *columns.wide()), False
+    except NoHeaderError as error:
+        with suppress(NoHeaderError):
+            return Table(text, *columns.long()), True
+        raise error from None
 
 
-@dataclass(frozen=True)
-class _Cells:
-    table: Table
-    row: Row
-    decimal: str
+def _has_header(text: Text, columns: Columns) -> bool:
+    with suppress(NoHeaderError):
+        return bool(_table(text, columns))
+    return False
 
-    def observation(self, space: Mapping[str, Parameter]) -> Observation:
-        params = {}
-        for name, parameter in space.items():
-            # The readback is where the value was really measured.
-            key = applied_key(name) if self._has(applied_key(name)) else parameter_key(name)
-            given = self._has(key) or not parameter.pinned
-            params[name] = self._finite(key) if given else parameter.low
-        status = self._word("status", _STATUSES, Status.OK)
-        measured = self._has("value") and status is not Status.FAILED
-        return Observation(
-            params,
-            self._number("value") if measured else math.nan,
-            self._word("feasible", _TRUTHS, True) and status is not Status.INFEASIBLE,
-            self._finite("at") if self._has("at") else None,
-            historical=True,
-        )
 
-    def _has(self, key: str) -> bool:
-        return bool(self.row.cells.get(key))
-
-    def _number(self, key: str) -> float:
-        number = read_number(self.row.cells[key], self.decimal)
-        if number is None:
-            raise self._fault(key, "a number")
-        return number
-
-    def _finite(self, key: str) -> float:
-        number = self._number(key)
-        if not math.isfinite(number):
-            raise self._fault(key, "a finite number")
-        return number
-
-    def _word(self, key: str, meanings: Mapping[str, T], default: T) -> T:
-        if not self._has(key):
-            return default
-        word = self.row.cells[key].casefold()
-        if word not in meanings:
-            raise self._fault(key, f"one of {', '.join(meanings)}")
-        return meanings[word]
-
-    def _fault(self, key: str, wanted: str) -> InvalidArgumentError:
-        cell = self.row.cells[key]
-        message = f"{self.table.heading(key)!r} must be {wanted}, got {cell[:60]!r}"
-        if key in ("at", *_WORDS):
-            message += f"; to leave the column out, give --column {key}="
-        return self.table.text.fault(message, self.row.line)
+def _placed(
+    records: Iterable[Record], columns: Columns, notes: Notes
+) -> Iterator[tuple[float, Record]]:
+    """The records that say where they were measured, each with the time by which it is sorted."""
+    space, time = columns.space, -math.inf
+    for record in records:
+        if not math.isfinite(sum(record[PARAMS : PARAMS + len(space)])):
+            for place, parameter in enumerate(space.values(), PARAMS):
+                if parameter.pinned and math.isnan(record[place]):
+                    record[place] = parameter.low
+            places = enumerate(space, PARAMS)
+            if missing := [name for place, name in places if not math.isfinite(record[place])]:
+                notes.skip(f"no number for {missing[0]!r}", int(record[LINE]))
+                continue
+        if record[AT] < time:
+            notes.remark("the rows were not in order of time, and were sorted")
+        # A row with no time stays behind the one before it.
+        time = time if math.isnan(record[AT]) else record[AT]
+        yield time, record

@@ -1,0 +1,121 @@
+"""A historian's long format: a row for each reading of a tag.
+
+Each reading of the value makes a measurement, with the latest readings of the other tags.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from itertools import groupby
+from operator import itemgetter
+
+from dynopt.limits import MAX_BATCH
+from dynopt.optimizers.contract import Status
+from dynopt_cli.files.cells import Cells, Hints
+from dynopt_cli.files.columns import Columns
+from dynopt_cli.files.headings import match
+from dynopt_cli.files.notes import Notes
+from dynopt_cli.files.numbers import read_plain_numbers
+from dynopt_cli.files.spool import Spool
+from dynopt_cli.files.table import Table
+from dynopt_cli.files.wide_format import AT, FEASIBLE, LINE, PARAMS, UNCERTAINTY, VALUE, Record
+
+_MAX_TAGS = 100_000
+_TAGS_NAMED = 20
+
+
+def long_records(
+    table: Table, columns: Columns, hints: Hints, notes: Notes, advance: Callable[[float], None]
+) -> Iterator[Record]:
+    cells = Cells(table, ["reading"], columns, hints, notes)
+    places = _places_of_tags(table, columns, notes)
+
+    def readings() -> Iterator[tuple[float, list[float]]]:
+        tag, reading = table.places["tag"], table.places["reading"]
+        for line, at, row in cells.rows(advance):
+            place = places.get(row[tag].strip())
+            if place is None or math.isnan(at):
+                notes.skip("another tag" if place is None else "no time", line)
+                continue
+            plain = read_plain_numbers([row[reading]], cells.decimal)
+            number = plain[0] if plain else cells.number("reading", row, line)
+            good = cells.status(row, line) is not Status.FAILED
+            yield at, [at, line, place, number if good else math.nan]
+
+    with closing(Spool(readings())) as spool:
+        ordered = (each for batch in spool.batches(MAX_BATCH) for each in batch.tolist())
+        yield from _Joiner(table, columns, notes).records(ordered)
+
+
+def _places_of_tags(table: Table, columns: Columns, notes: Notes) -> dict[str, int]:
+    """The place in a record of each tag that is wanted."""
+    place, seen = table.places["tag"], {}
+    for line, row in table.records():
+        if place < len(row) and (tag := row[place].strip()) not in seen:
+            seen[tag] = line
+            if len(seen) > _MAX_TAGS:
+                raise table.text.fault(f"there are more than {_MAX_TAGS:,} tags", line)
+    tags, (wanted, required) = list(filter(None, seen)), columns.tags()
+    found = match(tags, wanted)
+    for key in required:
+        if key not in found:
+            advice = f"name its tag with --column {key}=TAG"
+            raise table.text.fault(f"no tag is {wanted[key][-1]!r} (found {_some(tags)}); {advice}")
+    keys = columns.numbers()
+    places = {tags[at]: VALUE + keys.index(key) for key, each in found.items() for at in each}
+    if others := [tag for tag in tags if tag not in places and tag != table.heading("tag")]:
+        notes.remark(f"tags not used: {_some(others)}")
+    return places
+
+
+def _some(tags: list[str]) -> str:
+    more = ", ..." if len(tags) > _TAGS_NAMED else ""
+    return ", ".join(repr(tag[:60]) for tag in tags[:_TAGS_NAMED]) + more
+
+
+class _Joiner:
+    def __init__(self, table: Table, columns: Columns, notes: Notes) -> None:
+        self._table, self._notes = table, notes
+        self._params = range(PARAMS, PARAMS + len(columns.space))
+        self._outputs = range(self._params.stop, self._params.stop + len(columns.outputs))
+        self._latest = [math.nan] * (VALUE + len(columns.numbers()))
+        self._latest[FEASIBLE] = True
+
+    def records(self, readings: Iterator[list[float]]) -> Iterator[Record]:
+        """A measurement is held back a little, since its outputs may be logged just after it."""
+        latest, waiting, seen = self._latest, None, set[int]()
+        for at, group in groupby(readings, itemgetter(0)):
+            now = self._of_one_time(group)
+            moved = any(now[each][1] != latest[each] for each in now if each in self._params)
+            if waiting and (moved or VALUE in now):
+                yield waiting
+                waiting = None
+            if moved:
+                # Those were the outputs of another point.
+                latest[self._outputs.start : self._outputs.stop] = [math.nan] * len(self._outputs)
+            latest[UNCERTAINTY] = math.nan
+            for place, (_, number) in now.items():
+                latest[place] = number
+                if waiting and place in self._outputs and math.isnan(waiting[place]):
+                    waiting[place] = number
+            seen.update(now)
+            if VALUE in now:
+                waiting = latest.copy()
+                waiting[LINE], waiting[AT] = now[VALUE][0], at
+                if len(now) < len(seen):
+                    why = "some tags have no reading at that time, so their last one holds"
+                    self._notes.count("completed", why, now[VALUE][0])
+        if waiting:
+            yield waiting
+
+    def _of_one_time(self, readings: Iterator[list[float]]) -> dict[int, tuple[int, float]]:
+        """The line and the number at each place."""
+        now: dict[int, tuple[int, float]] = {}
+        for _, line, place, number in readings:
+            first_line, first = now.setdefault(int(place), (int(line), number))
+            if first_line != line:
+                if repr(first) != repr(number):
+                    why = f"this tag has another reading at the same time, on line {first_line}"
+                    raise self._table.text.fault(why, int(line))
+                self._notes.skip("a repeat of an earlier row", int(line))
+        return now
