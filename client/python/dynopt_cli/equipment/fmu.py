@@ -23,6 +23,8 @@ _STEPS_TO_SETTLE = 100
 class Fmu(Connector):
     _folder: str | None = None
     _model: Any = None
+    _restart = True
+    """The next wait must begin a new simulation."""
 
     def connect(self) -> None:
         self._values: dict[Tag, float] = {}

@@ -34,7 +34,7 @@ class Modbus(Connector):
     def __init__(self, table: PlantTable) -> None:
         super().__init__(table)
         url = urlsplit(table.url)
-        self._client = ModbusTcpClient(
+        self._client: Any = ModbusTcpClient(
             url.hostname or "", port=url.port or 502, timeout=table.timeout, retries=0
         )
 
@@ -61,10 +61,10 @@ class Modbus(Connector):
             reply = self._call(self._client.write_coil, cells[0], bool(raw))
         else:
             data = np.array(raw, _type(tag)).tobytes()
-            words = self._in_order(tag, list(struct.unpack(f">{len(cells)}H", data)))
+            words = self._in_order(tag, struct.unpack(f">{len(cells)}H", data))
             # Both halves of a number go in one request, so the device never holds half of it.
             if len(words) > 1:
-                reply = self._call(self._client.write_registers, cells[0], words)
+                reply = self._call(self._client.write_registers, cells[0], list(words))
             else:
                 reply = self._call(self._client.write_register, cells[0], words[0])
         if reply.isError():
@@ -94,7 +94,7 @@ class Modbus(Connector):
         data = struct.pack(f">{len(cells)}H", *self._in_order(tag, reply.registers))
         return Reading(float(np.frombuffer(data, _type(tag))[0]))
 
-    def _in_order(self, tag: Tag, words: list[int]) -> list[int]:
+    def _in_order(self, tag: Tag, words: Sequence[int]) -> Sequence[int]:
         return words if (tag.word_order or self.table.word_order) == "big" else words[::-1]
 
     def _call(self, request: Callable[..., ModbusPDU], *arguments: Any, **more: Any) -> ModbusPDU:

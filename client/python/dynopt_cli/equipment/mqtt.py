@@ -44,7 +44,7 @@ class Mqtt(Connector):
         self._latest: dict[Tag, Reading] = {}
         self._live: dict[Tag, float] = {}
         """When each last had a message that was not a retained one."""
-        self._answer: Any = None
+        self._answers: list[Any] = []
         self._news = Condition()
         # A new client has no old setpoint in its queue, and this one never reconnects by itself.
         client = self._client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
@@ -59,11 +59,11 @@ class Mqtt(Connector):
         except OSError as error:
             raise self.lost(error) from None
         client.loop_start()
-        if not self._until(lambda: self._answer is not None):
+        if not self._until(lambda: bool(self._answers)):
             raise self.lost("")
-        if self._answer.value in _NOT_ALLOWED:
+        if (answer := self._answers[0]).value in _NOT_ALLOWED:
             advice = f"check user and {PASSWORD_VARIABLE}"
-            raise UnauthenticatedError(f"{table.url} refused: {self._answer}; {advice}")
+            raise UnauthenticatedError(f"{table.url} refused: {answer}; {advice}")
         self._connected()
         # A retained position may be old, so it serves only if the device says nothing newer.
         wanted = {table.read[name] for name in ["value", *table.write] if name in table.read}
@@ -137,13 +137,15 @@ class Mqtt(Connector):
         if not answer.is_failure:
             client.subscribe([(topic, 0) for topic in {tag.tag for tag in self._tags}])
         with self._news:
-            self._answer = answer
+            self._answers.append(answer)
             self._news.notify_all()
 
     def _on_message(self, _: Client, __: object, message: MQTTMessage) -> None:
         with self._news:
             for tag in self._tags:
-                if tag.tag == message.topic and (reading := _reading(message.payload, tag.field)):
+                if tag.tag == message.topic and (
+                    reading := _reading(bytes(message.payload), tag.field)
+                ):
                     self._latest[tag] = reading
                     if not message.retain:
                         self._live[tag] = time.time()

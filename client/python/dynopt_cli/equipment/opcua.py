@@ -4,9 +4,12 @@ from collections.abc import Coroutine, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies, uacrypto
 from asyncua.sync import ThreadLoop
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.uaerrors import UaError
 from cryptography import x509
 
 from dynopt.errors import DynoptError, InvalidArgumentError, UnauthenticatedError
@@ -53,11 +56,11 @@ class OpcUa(Connector):
         self._namespaces = self._call(self._log_in())
 
     def read(self, tags: Sequence[Tag]) -> list[Reading]:
-        values = self._attribute(tags, ua.AttributeIds.Value)
+        values = self._attribute(tags, AttributeIds.Value)
         return [self._reading(tag, value) for tag, value in zip(tags, values, strict=True)]
 
     def writable_type(self, tag: Tag) -> str:
-        [access] = self._attribute([tag], ua.AttributeIds.UserAccessLevel)
+        [access] = self._attribute([tag], AttributeIds.UserAccessLevel)
         level = access.Value.Value if access.Value else None
         if level is not None and not level & ua.AccessLevel.CurrentWrite.mask:
             raise Fault("it is read-only for this user")
@@ -123,7 +126,7 @@ class OpcUa(Connector):
             modes.Sign if table.mode == "sign" else modes.SignAndEncrypt,
         )
 
-    def _attribute(self, tags: Sequence[Tag], attribute: ua.AttributeIds) -> list[ua.DataValue]:
+    def _attribute(self, tags: Sequence[Tag], attribute: AttributeIds) -> list[ua.DataValue]:
         nodes = [self._node(tag) for tag in tags]
         return self._call(self._client.uaclient.read_attributes(nodes, attribute))
 
@@ -136,7 +139,7 @@ class OpcUa(Connector):
             text = f"ns={self._namespaces.index(uri)};{rest}"
         try:
             return ua.NodeId.from_string(text)
-        except ua.UaError:
+        except UaError:
             raise InvalidArgumentError(f"{tag} is no node id, like ns=2;s=Air", "plant") from None
 
     def _reading(self, tag: Tag, value: ua.DataValue) -> Reading:

@@ -160,7 +160,7 @@ class Equipment(Plant):
             self._connector.wait(self._table.settle, stop)
 
     def _write(self, target: Params) -> float:
-        space, done = self._definition.space, []
+        space, done = self._definition.space, list[str]()
         # Until the last write is acknowledged, the knobs stand at no point that the session knows.
         displaced, self._displaced = self._displaced, True
         raws = [knob.next_write(target[knob.name], space[knob.name]) for knob in self._knobs]
