@@ -119,6 +119,8 @@ def test_rows_are_taken_in_order_of_time(read):
         ("3/1/2026 12:00:00 AM -0800", {"dates": "month-first"}),
         ("01/03/26 08:00", {"dates": "day-first"}),
         ("1772352000", {}),
+        ("1772352000000", {}),
+        ("46082,375", {"zone": BERLIN, "decimal": ","}),
     ],
 )
 def test_a_date_time_keeps_its_zone(read, cell, hints):
@@ -155,7 +157,7 @@ def test_long_format_is_joined_by_time(read):
     assert read("tag,time,value / a,0,0.1 / b,0,0.2 / value,0,3").rows == TWO[:1]
     found = read(
         "TagName;DateTime;Value;Quality / EFF;0;9;Good / EFF;10;3;Good / EFF;20;4;Good"
-        " / EFF;30;7;Bad / FIC1;5;0,1;Good / FIC1;20;0,9;Good / b;5;0,2;Good / b;15;0,1;Good"
+        " / EFF;30;7;Bad / FIC1;5;0,1;Good / FIC1;20;0,9;Good / b;5;0,2;Good / B;15;0,1;Good"
         " / nox;11;30;Good / nox;19;99;Good / nox;20;35;Good / TI7;5;81;Good",
         given={"value": "EFF", "a": "FIC1"},
         constraints={"nox": (None, 40)},

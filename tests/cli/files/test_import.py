@@ -62,7 +62,7 @@ def test_outputs_conditions_integers_and_withdrawals_go_out_and_in(dynopt, defin
         "n,value,nox,load,uncertainty,outputs.o2 / 2,9,45,63,0.5,3 / 3,7,30,64,, / 4,1,30,65,,"
     )
     dynopt("import", name, old)
-    dynopt("withdraw", name, "--measurement", 3)
+    dynopt("withdraw", name, "--sequence", 3)
     dynopt("export", name, "-o", "new.csv")
     first, _, last = csv.DictReader(Path("new.csv").read_text().splitlines())
     kept = ("n", "status", "outputs.nox", "outputs.o2", "conditions.load", "uncertainty")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import lru_cache
 from typing import TypeVar
 
 from dynopt.errors import LimitError
@@ -29,8 +30,8 @@ _TRUTHS = dict.fromkeys(["true", "yes", "1", "y", "wahr", "vrai"], True)
 _TRUTHS |= dict.fromkeys(["false", "no", "0", "n", "falsch", "faux"], False)
 _QUALITY_HEADING = re.compile(r"(?:(.+?)[ .:/]*)?(?:quality|qualit\u00e4t|status ?code|status)")
 # 192 and 216 are the good codes of classic OPC. Its 0 is bad, while OPC UA's 0 is good.
-_GOOD = re.compile(r"\s*(good.*|ok|gut|valid|192|216)\s*", re.IGNORECASE)
-_BAD = re.compile(r"\s*(bad|uncertain|questionable|invalid|schlecht)", re.IGNORECASE)
+_GOOD = re.compile(r"good.*|ok|gut|valid|192|216")
+_BAD = re.compile(r"bad|uncertain|questionable|invalid|schlecht")
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Cells:
 
     def status(self, cells: list[str], line: int) -> Status:
         for place in self._qualities:
-            if cells[place].strip() and not _GOOD.fullmatch(cells[place]):
+            if _is_bad(cells[place]):
                 return Status.FAILED
         return self._word("status", _STATUSES, Status.OK, cells, line)
 
@@ -122,9 +123,9 @@ class Cells:
 
     def _keep_times_only(self) -> None:
         places = self._table.places
-        if self._guessed_time and "at" not in self._table.required:  # noqa: SIM102
-            if not holds_times(self._column(places["at"])):
-                del places["at"]
+        optional = self._guessed_time and "at" not in self._table.required
+        if optional and not holds_times(self._column(places["at"])):
+            del places["at"]
         if "date" in places:
             # A date of its own belongs only to a bare time of day.
             first = next(filter(None, self._column(places["at"])), "") if "at" in places else ""
@@ -154,6 +155,11 @@ class Cells:
         for cell in self._column(place):
             if own_words and cell.strip().casefold() in tuple(Status):
                 return False
-            if _GOOD.fullmatch(cell) or _BAD.match(cell):
+            if _GOOD.fullmatch(loose(cell)) or _BAD.match(loose(cell)):
                 return True
         return False
+
+
+@lru_cache(maxsize=256)
+def _is_bad(quality: str) -> bool:
+    return bool(quality.strip()) and not _GOOD.fullmatch(loose(quality))

@@ -1,8 +1,9 @@
 """A table's column of times, as seconds."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
-from datetime import timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from itertools import chain, islice
 
 from dynopt_cli.files.headings import unit_of
@@ -20,6 +21,9 @@ from dynopt_cli.files.times import (
 _DAY = 86_400
 _NEAR_MIDNIGHT = 4 * 3600
 _ROWS_SURVEYED = 50
+_SERIAL_0 = datetime(1899, 12, 30)
+_SERIALS, _MILLISECONDS = (32_874, 58_440), (6.3e11, 2.8e12)
+"""The years 1990 to 2060, in a spreadsheet's days and in milliseconds."""
 _SECONDS = {"ms": 0.001, "min": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600}
 _SECONDS |= {"d": _DAY, "days": _DAY}
 _NUMBER, _TIME_OF_DAY, _ZONED, _ZONELESS = (
@@ -62,6 +66,10 @@ class Clock:
         first = list(islice(cells, _ROWS_SURVEYED))
         dated = any(cell.count(mark) > 1 for cell in first for mark in "-/.")
         self._order = order or (date_order(chain(first, cells)) if dated else None)
+        numbers = [read_number(cell, decimal) for cell in first if is_number(cell)]
+        self._serial = False
+        if numbers and self._unit == 1 and re.search("dat[eu]|stamp", table.heading("at").lower()):
+            self._find_epoch([each or 0 for each in numbers])
         self._kind: tuple[str, int] | None = None
         self._days, self._last_of_day = 0, math.nan
 
@@ -77,6 +85,15 @@ class Clock:
             self._first_of_kind(kind, cell, line)
         return seconds
 
+    def _find_epoch(self, numbers: list[float]) -> None:
+        """A date that is a number is too small, or too large, for seconds since 1970."""
+        if all(_SERIALS[0] < each < _SERIALS[1] for each in numbers):
+            self._serial = True
+            self._notes.remark("the times were read as a spreadsheet's numbers of days")
+        elif all(_MILLISECONDS[0] < each < _MILLISECONDS[1] for each in numbers):
+            self._unit = _SECONDS["ms"]
+            self._notes.remark("the times were read as milliseconds since 1970")
+
     def _cell(self, cells: list[str]) -> str:
         if self._date is None:
             return cells[self._time].strip()
@@ -86,7 +103,9 @@ class Clock:
 
     def _read(self, cell: str) -> tuple[str, float | None]:
         number = None if ":" in cell else read_number(cell, self._decimal)
-        if number is not None:
+        if number is not None and self._serial and 0 < number < 2 * _SERIALS[1]:
+            cell = (_SERIAL_0 + timedelta(milliseconds=round(number * _DAY * 1000))).isoformat()
+        elif number is not None:
             return _NUMBER, number * self._unit if math.isfinite(number) else None
         moment = read_moment(cell, self._order, self._zone)
         if moment is None:

@@ -92,6 +92,8 @@ def _syntax_fault(text: Text, message: str, line: int, column: int) -> InvalidAr
         message += '; use straight quotation marks (")'
     elif re.search(r"[=:]\s*-?\d+,\d", content):
         message += "; write decimals with a point"
+    elif rest.startswith("```"):
+        message += "; remove the lines with ``` around it"
     elif rest.startswith("//"):
         message += "; only TOML has comments, and they begin with #"
     elif re.match(r",?\s*[]}]", rest):

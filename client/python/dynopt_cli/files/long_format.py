@@ -13,7 +13,7 @@ from dynopt.limits import MAX_BATCH
 from dynopt.optimizers.contract import Status
 from dynopt_cli.files.cells import Cells, Hints
 from dynopt_cli.files.columns import Columns
-from dynopt_cli.files.headings import match
+from dynopt_cli.files.headings import loose, match
 from dynopt_cli.files.notes import Notes
 from dynopt_cli.files.numbers import read_plain_numbers
 from dynopt_cli.files.spool import Spool
@@ -63,6 +63,8 @@ def _places_of_tags(table: Table, columns: Columns, notes: Notes) -> dict[str, i
             raise table.text.fault(f"no tag is {wanted[key][-1]!r} (found {_some(tags)}); {advice}")
     keys = columns.numbers()
     places = {tags[at]: VALUE + keys.index(key) for key, each in found.items() for at in each}
+    spellings = {loose(tag): at for tag, at in places.items()}
+    places = {tag: spellings[loose(tag)] for tag in tags if loose(tag) in spellings} | places
     if others := [tag for tag in tags if tag not in places and tag != table.heading("tag")]:
         notes.remark(f"tags not used: {_some(others)}")
     return places
