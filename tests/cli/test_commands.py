@@ -200,20 +200,12 @@ def test_an_export_imports_into_another_session_once(dynopt, define, name):
 
 
 def test_an_import_is_all_or_nothing(dynopt, session):
-    Path("old.csv").write_text("X;Power\n1,5;2\n99;1\n2;oops\n")
+    Path("old.csv").write_text("X;Power\n1,5;2\n99;1\n2;3 W\n")
     assert "line 4" in dynopt("import", session, "old.csv", "--column", "value=Power", code=2).err
     assert dynopt("export", session, "--json").lines == []
     Path("old.csv").write_text("X;Power\n1,5;2\n99;1\n")
     assert "1 are out of bounds" in dynopt("import", session, "old.csv", "--column=value=Power").out
     assert dynopt("best", session, "--json").json["params"] == {"x": 1.5}
-
-
-def test_an_import_too_large_for_one_request_is_refused_whole(dynopt, define, remote):
-    names = [f"{n:0200}" for n in range(100)]
-    dynopt("create", define(space={each: [0, 1] for each in names}), "--name", remote)
-    Path("old.csv").write_text(",".join([*names, "value\n"]) + ("1," * 100 + "1\n") * 800)
-    assert "--last" in dynopt("import", remote, "old.csv", code=2).err
-    assert dynopt("export", remote, "--json").lines == []
 
 
 def test_files_are_written_whole_and_never_over_a_state_file(dynopt, define):

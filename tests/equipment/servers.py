@@ -117,13 +117,19 @@ async def modbus(plant, port):
         if function == 1:
             registers[0] = int(plant.read("enable"))
             return ExcCodes.DEVICE_FAILURE if plant.is_bad("enable") else None
-        name, layout = (inputs if function == 4 else holding)[address]
+        tags = inputs if function == 4 else holding
         if values:
+            name, layout = tags[address]
             [raw] = struct.unpack(layout, struct.pack(f"<{count}H", *values))
             return None if plant.write(name, raw) else ExcCodes.ILLEGAL_VALUE
-        data = struct.pack(layout, round(plant.read(name)) if "H" in layout else plant.read(name))
-        registers[address : address + count] = struct.unpack(f"<{count}H", data)
-        return ExcCodes.DEVICE_FAILURE if plant.is_bad(name) else None
+        for start in tags.keys() & range(address, address + count):
+            name, layout = tags[start]
+            if plant.is_bad(name):
+                return ExcCodes.DEVICE_FAILURE
+            raw = plant.read(name)
+            data = struct.pack(layout, round(raw) if "H" in layout else raw)
+            registers[start : start + len(data) // 2] = struct.unpack(f"<{len(data) // 2}H", data)
+        return None
 
     bits = [[SimData(0, count=16, values=False, datatype=DataType.BITS)] for _ in "cd"]
     words = [[SimData(0, count=9, datatype=DataType.REGISTERS)] for _ in "hi"]

@@ -47,7 +47,17 @@ class Epics(Connector):
             raise self.lost(f"no server answers for {', '.join(names[:5])}")
 
     def read(self, tags: Sequence[Tag]) -> list[Reading]:
-        return [self._read(tag) for tag in tags]
+        # All requests go out before the first reply is awaited.
+        asked = [self._ask(tag) for tag in tags]
+        try:
+            return [
+                each
+                if isinstance(each, Reading)
+                else _reading(each.get(timeout=self.table.timeout))
+                for each in asked
+            ]
+        except Empty:
+            raise self.lost("") from None
 
     def writable_type(self, tag: Tag) -> str:
         channel = self._connected(tag).channel
@@ -76,27 +86,30 @@ class Epics(Connector):
                 self._context.disconnect(wait=False)
             self._context = None
 
-    def _read(self, tag: Tag) -> Reading:
+    def _ask(self, tag: Tag) -> Reading | SimpleQueue[Any]:
         if tag.tag not in self._channels:
             return wrong_tag("no server has such a process variable")
         variable = self._connected(tag)
         kind, count = variable.channel.native_data_type.name, variable.channel.native_data_count
         if kind not in _TYPES or count != 1:
             return wrong_tag(f"it holds {'an array' if count != 1 else 'text'}, and not a number")
+        replies: SimpleQueue[Any] = SimpleQueue()
         try:
-            reply = variable.read(data_type="time")
+            variable.read(data_type="time", wait=False, callback=replies.put)
         except (CaprotoError, OSError) as error:
             raise self.lost(error) from None
-        if not reply.status.success or len(reply.data) != 1:
-            return Reading(fault=reply.status.description)
-        if reply.metadata.severity == AlarmSeverity.INVALID_ALARM:
-            return Reading(
-                fault=f"its alarm is INVALID ({AlarmStatus(reply.metadata.status).name})"
-            )
-        return Reading(float(reply.data[0]), reply.metadata.timestamp)
+        return replies
 
     def _connected(self, tag: Tag) -> PV:
         variable = self._channels[tag.tag]
         if not variable.connected:
             raise self.lost(f"{tag} is disconnected")
         return variable
+
+
+def _reading(reply: Any) -> Reading:
+    if not reply.status.success or len(reply.data) != 1:
+        return Reading(fault=reply.status.description)
+    if reply.metadata.severity == AlarmSeverity.INVALID_ALARM:
+        return Reading(fault=f"its alarm is INVALID ({AlarmStatus(reply.metadata.status).name})")
+    return Reading(float(reply.data[0]), reply.metadata.timestamp)

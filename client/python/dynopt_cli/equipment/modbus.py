@@ -18,6 +18,10 @@ from pymodbus.pdu import ModbusPDU
 from dynopt_cli.equipment.connector import Connector, Fault, Reading, wrong_tag
 from dynopt_cli.files.plant_table import PlantTable, Tag
 
+Place = tuple[str, range]
+"""An area, and addresses in it."""
+
+_MOST_AT_ONCE = 125
 _AREAS = {"0": "coil", "1": "discrete", "3": "input", "4": "holding"}
 _BITS = ("coil", "discrete")
 _EXCEPTIONS = {
@@ -43,7 +47,15 @@ class Modbus(Connector):
             raise self.lost("it does not accept a connection")
 
     def read(self, tags: Sequence[Tag]) -> list[Reading]:
-        return [self._read(tag) for tag in tags]
+        readings, places = {}, {}
+        for tag in tags:
+            try:
+                places[tag] = _place(tag)
+            except Fault as error:
+                readings[tag] = wrong_tag(str(error))
+        for block in _blocks(places):
+            readings |= self._read(block)
+        return [readings[tag] for tag in tags]
 
     def writable_type(self, tag: Tag) -> str:
         area, cells = _place(tag)
@@ -73,26 +85,30 @@ class Modbus(Connector):
     def close(self) -> None:
         self._client.close()
 
-    def _read(self, tag: Tag) -> Reading:
-        try:
-            area, cells = _place(tag)
-        except Fault as error:
-            return wrong_tag(str(error))
+    def _read(self, block: dict[Tag, Place]) -> dict[Tag, Reading]:
         readers: dict[str, Callable[..., ModbusPDU]] = {
             "coil": self._client.read_coils,
             "discrete": self._client.read_discrete_inputs,
             "input": self._client.read_input_registers,
             "holding": self._client.read_holding_registers,
         }
-        reply = self._call(readers[area], cells[0], count=len(cells))
+        area, whole = _span(block)
+        reply = self._call(readers[area], whole.start, count=len(whole))
+        if reply.isError() and len(block) > 1:
+            # One by one, they show which is at fault.
+            return {tag: self._read({tag: place})[tag] for tag, place in block.items()}
         if reply.isError():
-            return Reading(fault=_cause(reply), wrong_tag=reply.exception_code in _WRONG_TAG)
-        if area in _BITS:
-            return Reading(float(reply.bits[0])) if reply.bits else Reading(fault="empty reply")
-        if len(reply.registers) != len(cells):
-            return Reading(fault=f"the device sent {len(reply.registers)} registers")
-        data = struct.pack(f">{len(cells)}H", *self._in_order(tag, reply.registers))
-        return Reading(float(np.frombuffer(data, _type(tag))[0]))
+            wrong = reply.exception_code in _WRONG_TAG
+            return dict.fromkeys(block, Reading(fault=_cause(reply), wrong_tag=wrong))
+        got = reply.bits if area in _BITS else reply.registers
+        if len(got) < len(whole):
+            return dict.fromkeys(block, Reading(fault="the device's reply is too short"))
+        readings = {}
+        for tag, (_, cells) in block.items():
+            words = self._in_order(tag, [got[cell - whole.start] for cell in cells])
+            data = struct.pack(f">{len(cells)}H", *words)
+            readings[tag] = Reading(float(np.frombuffer(data, _type(tag))[0]))
+        return readings
 
     def _in_order(self, tag: Tag, words: Sequence[int]) -> Sequence[int]:
         return words if (tag.word_order or self.table.word_order) == "big" else words[::-1]
@@ -107,8 +123,23 @@ class Modbus(Connector):
         return reply
 
 
-def _place(tag: Tag) -> tuple[str, range]:
-    """The area, and the addresses that the number takes."""
+def _blocks(places: dict[Tag, Place]) -> list[dict[Tag, Place]]:
+    """Neighbours are read in one request. A gap is never read, since a device may refuse it."""
+    blocks: list[dict[Tag, Place]] = []
+    for tag, (area, cells) in sorted(places.items(), key=lambda each: (each[1][0], each[1][1][0])):
+        last_area, last = _span(blocks[-1]) if blocks else ("", cells)
+        if area != last_area or cells.start > last.stop or cells.stop - last.start > _MOST_AT_ONCE:
+            blocks.append({})
+        blocks[-1][tag] = area, cells
+    return blocks
+
+
+def _span(block: dict[Tag, Place]) -> Place:
+    area, first = next(iter(block.values()))
+    return area, range(first.start, max(cells.stop for _, cells in block.values()))
+
+
+def _place(tag: Tag) -> Place:
     if found := re.fullmatch(r"(coil|discrete|input|holding) *: *(\d{1,5})", tag.tag.lower()):
         area, address = found[1], int(found[2])
     elif found := re.fullmatch(r"([0134])(\d{4,5})", tag.tag):
