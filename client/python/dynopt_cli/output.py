@@ -51,11 +51,21 @@ def event_line(event: "Event") -> str:
         event.source and f"by {event.source}",
         event.expected is not None and f"expected {brief(event.expected)}",
         event.observed is not None and f"observed {brief(event.observed)}",
-        event.value is not None and f"{brief(event.value)} at {brief_params(event.params or {})}",
-        event.detail,
+        event_details(event),
     ]
     details = ", ".join(str(part) for part in parts if part)
     return f"{event.sequence}  epoch {event.epoch}  {event.kind}  {details}".rstrip()
+
+
+def event_details(event: "Event") -> str:
+    value = "" if event.value is None else f"{brief(event.value)} "
+    count = len(event.sequences or ())
+    parts = [
+        event.params and f"{value}at {brief_params(event.params)}",
+        count and f"{count:,} result{'s' * (count > 1)}",
+        event.detail,
+    ]
+    return ", ".join(str(part) for part in parts if part)
 
 
 def _cell(content: object) -> str:

@@ -14,6 +14,7 @@ from rich.text import Text
 from dynopt.events import Event, EventKind
 from dynopt.records import Best, Candidate
 from dynopt.status import SessionStatus
+from dynopt_cli.output import event_details
 from dynopt_cli.text import brief, brief_params, printable
 
 _REDRAW_EVERY = 0.1
@@ -155,5 +156,4 @@ class Progress:
 
 
 def _line(event: Event) -> str:
-    words = event.kind.replace("_", " ")
-    return f"{words}: {event.detail}" if event.detail else words
+    return ": ".join(filter(None, [event.kind.replace("_", " "), event_details(event)]))
