@@ -184,6 +184,8 @@ class Optimizer(ABC, Generic[SettingsT, StateT]):
     settings_type: ClassVar[type[Settings]] = Settings
     citation: ClassVar[str] = ""
     takes_conditions: ClassVar[bool] = False
+    watches_observations: ClassVar[bool] = False
+    """It finds changes in observed readings, such as held ones, by itself."""
 
     def __init__(
         self,

@@ -10,20 +10,15 @@ _LEVELS = 4
 _STEPS = 6
 """A change that comes within `_READINGS` of the last is tiny up to so many steps of the lattice."""
 _CHANGES = 2
-_FIRST_LEVELS = 5
-_COARSE = 200
-"""A sensor with fewer steps than this across the first values hides the top of any hill."""
 
 
 @dataclass(slots=True)
 class Lattice:
-    """Notices when the values lie on a lattice that is coarse, or whose steps are the changes."""
+    """Notices when the values lie on a lattice whose steps are the changes."""
 
     values: list[float] = field(default_factory=list)
     """The first after the latest change."""
     listening: bool = True
-    measured: bool = False
-    """The first values have been tried for a coarse lattice."""
     hits: int = 0
 
     @property
@@ -36,11 +31,6 @@ class Lattice:
             return
         self.values.append(value)
         self.listening = len(self.values) < _READINGS
-        if not self.measured and len(levels := set(self.values)) >= _FIRST_LEVELS:
-            self.measured = True
-            offsets = [level - min(levels) for level in levels]
-            if any(on_lattice(offsets, max(offsets) / n) for n in range(1, _COARSE)):
-                self.hits = _CHANGES
 
     def hear_change(self, expected: float, observed: float) -> None:
         offsets = {value - expected for value in (*self.values, expected, observed)}

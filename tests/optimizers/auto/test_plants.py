@@ -194,4 +194,5 @@ def test_the_exact_benchmarks_stay_with_the_jump_engine(problem):
 
     for seed in range(6):
         run_once(Watched, problem, seed, parameters={"change_every": 50, "environments": 30})
-    assert {optimizer.state.handovers for optimizer in made} == {0}
+    # The one handover ends the opening.
+    assert {optimizer.state.handovers for optimizer in made} == {1}

@@ -1,4 +1,4 @@
-"""The local model: one Kalman filter over its terms for each way in which a plant may move.
+"""A bank of Kalman filters over the terms of a model: one for each way in which a plant may move.
 
 The filters are weighed by how well they predict, and they trade a little of their state whenever
 the frame moves (the interacting multiple model of Blom and Bar-Shalom). So a still plant is
@@ -12,8 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.drift.clock import glide
-from dynopt.optimizers.auto.drift.terms import Terms, terms_of
+from dynopt.optimizers.auto.plant.clock import glide
+from dynopt.optimizers.auto.plant.terms import Terms, terms_of
 from dynopt.plain import Array
 
 # Memories, in evaluations for each dimension: of a slope that wanders, and of one that glides.
@@ -25,17 +25,15 @@ _RESHAPE = 0.01
 """The squared share by which the curvature may change within one memory."""
 _OUTLIER = 9.0
 """A squared error of more variances than this counts the less, the larger it is."""
-_SKEW = 0.05
-"""What a new model expects of the skew and the bulge, as a share of the curvature."""
 _SLOW = 80
 """With a longer memory than this, a plant counts as still."""
 _STILL = len(_WANDERING)
 
 
 @functools.cache
-def _motions(dimension: int) -> tuple[Array, Array, Array]:
+def _motions(terms: Terms) -> tuple[Array, Array, Array]:
     """For each filter: each term's variance for a tick, its memory, and the odds of switching."""
-    terms = terms_of(dimension)
+    dimension = terms.dimension
     memories = dimension * np.array(_WANDERING + _GLIDING)
     variances = np.zeros((len(memories), terms.count))
     variances[:_STILL, terms.slope] = dimension / memories[:_STILL, None] ** 2
@@ -49,8 +47,9 @@ def _motions(dimension: int) -> tuple[Array, Array, Array]:
 
 
 @dataclass(slots=True)
-class Model:
-    dimension: int
+class Bank:
+    layout: tuple[int, int, int]
+    """The arguments of its `Terms`."""
     means: Array
     """By filter and term."""
     covariances: Array
@@ -58,29 +57,26 @@ class Model:
     time: float
 
     @classmethod
-    def vague(cls, dimension: int, level: float, spread: float, bend: float, time: float) -> Self:
-        """Knowing only that the probes lie about `spread` from `level`, and curve by `bend`.
-
-        Most of the doubt about the curvature is common to all directions, so that one pair of
-        probes already gives the length of a step.
-        """
-        terms, count = terms_of(dimension), len(_WANDERING + _GLIDING)
-        deviations = np.full(terms.count, 2 * spread)
-        deviations[terms.curvature] = bend / math.sqrt(dimension)
-        deviations[terms.rates] = 0.01 * spread
-        deviations[terms.skew] = deviations[terms.bulge] = _SKEW * bend
-        covariance = np.diag(deviations**2)
-        covariance[np.ix_(terms.places.diagonal(), terms.places.diagonal())] += (2 * bend) ** 2
-        means = np.zeros((count, terms.count))
-        means[:, 0] = level
-        covariances = np.tile(covariance, (count, 1, 1))
-        model = cls(dimension, means, covariances, np.full(count, 1 / count), time)
-        model._stop_the_wanderers()
-        return model
+    def of(cls, layout: tuple[int, int, int], mean: Array, covariance: Array, time: float) -> Self:
+        """With every filter at one prior."""
+        count = len(_WANDERING + _GLIDING)
+        means, covariances = np.tile(mean, (count, 1)), np.tile(covariance, (count, 1, 1))
+        bank = cls(layout, means, covariances, np.full(count, 1 / count), time)
+        bank._stop_the_wanderers()
+        return bank
 
     @property
     def terms(self) -> Terms:
-        return terms_of(self.dimension)
+        return terms_of(*self.layout)
+
+    @property
+    def dimension(self) -> int:
+        return self.layout[0]
+
+    @property
+    def rate(self) -> float:
+        """Of the level."""
+        return float(self.weights @ self.means[:, self.dimension + 1])
 
     @property
     def mean(self) -> Array:
@@ -94,24 +90,31 @@ class Model:
     @property
     def memory(self) -> float:
         """In ticks."""
-        return math.exp(self.weights @ np.log(_motions(self.dimension)[1]))
+        return math.exp(self.weights @ np.log(_motions(self.terms)[1]))
 
     @property
     def moving(self) -> bool:
-        """The summit, or the level."""
+        """The top, or the level."""
         rate, likeliest = self.dimension + 1, self.weights.argmax()
         rising = self.means[likeliest, rate] ** 2 > 4 * self.covariances[likeliest, rate, rate]
         return bool(rising or self.memory < _SLOW * self.dimension)
 
-    def predict(self, z: Array) -> tuple[float, float]:
-        """The value at a point, and its variance."""
-        factors = self.terms.at(z)
-        variance = self.weights @ (self.covariances @ factors @ factors)
-        return float(self.weights @ self.means @ factors), max(float(variance), 0.0)
+    def predict(self, factors: Array) -> tuple[float, float]:
+        """The value with these factors of the terms, and its variance."""
+        values = self.means @ factors
+        value = float(self.weights @ values)
+        variances = self.covariances @ factors @ factors + (values - value) ** 2
+        return value, max(float(self.weights @ variances), 0.0)
+
+    def variances_of(self, factors: Array) -> Array:
+        """For each row of factors."""
+        apart = (self.means - self.mean) @ factors.T
+        own = ((factors @ self.covariances) * factors).sum(axis=2)
+        return np.asarray(np.maximum(self.weights @ (own + apart**2), 0))
 
     def advance(self, time: float, scatter: float, unrest: float) -> None:
         """Let time pass. `unrest` is the inverse of the level's memory."""
-        ticks, self.time = time - self.time, time
+        ticks, self.time = time - self.time, max(time, self.time)
         if ticks <= 0:
             return
         size, means, covariances = self.dimension + 1, self.means, self.covariances
@@ -120,13 +123,12 @@ class Model:
         covariances[:, :size] += carried * covariances[:, size : 2 * size]
         covariances[:, :, :size] += carried * covariances[:, :, size : 2 * size]
         diagonals = self._diagonals()
-        diagonals += ticks * scatter * _motions(self.dimension)[0]
+        diagonals += ticks * scatter * _motions(self.terms)[0]
         diagonals[:, 0] += ticks * scatter * unrest**2
         diagonals[:, size] += carried * scatter * unrest**4 / 4
 
-    def learn(self, z: Array, value: float, scatter: float) -> tuple[float, float]:
+    def learn(self, factors: Array, value: float, scatter: float) -> tuple[float, float]:
         """Take in a reading of variance `scatter`. Return its error, and the variance expected."""
-        factors = self.terms.at(z)
         links = self.covariances @ factors
         variances = np.maximum(links @ factors, 0) + scatter
         errors = value - self.means @ factors
@@ -152,7 +154,7 @@ class Model:
         covariances = matrix @ self.covariances @ matrix.T
         self.covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
         curvature = self.mean[terms.curvature]
-        shares = np.minimum(_RESHAPE * ticks / _motions(self.dimension)[1], 0.1)
+        shares = np.minimum(_RESHAPE * ticks / _motions(self.terms)[1], 0.1)
         shape = np.outer(curvature, curvature)
         shape.flat[:: len(shape) + 1] += 0.1 * (curvature @ curvature) / self.dimension
         self.covariances[:, terms.curvature, terms.curvature] += shares[:, None, None] * shape
@@ -178,7 +180,7 @@ class Model:
         return np.einsum("kii->ki", self.covariances)  # type: ignore[no-any-return]
 
     def _mix(self, chance: float) -> None:
-        flows = chance * _motions(self.dimension)[2].T * self.weights
+        flows = chance * _motions(self.terms)[2].T * self.weights
         flows.flat[:: len(flows) + 1] = (1 - chance) * self.weights
         self.weights = flows.sum(axis=1)
         self._blend(flows / self.weights[:, None])

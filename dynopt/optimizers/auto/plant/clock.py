@@ -20,12 +20,17 @@ class Clock:
     """In seconds."""
     count: int = 0
 
+    @property
+    def usual(self) -> float:
+        """The seconds of a tick. Without the plant's own time, a reading takes one."""
+        return self.interval or 1.0
+
     def tick(self, at: float | None) -> float:
-        """Move on to a reading; return its time."""
-        ticks = 1.0
+        """Move on to a reading; return the seconds since the last."""
+        ticks, seconds = 1.0, self.usual
         if at is not None and self.at is not None:
-            seconds = min(at - self.at, 1e100)
-            if seconds > 0:
+            if at > self.at:
+                seconds = min(at - self.at, 1e90)
                 self.count += 1
                 # A pause must not pass for the usual interval.
                 usual = min(seconds, 20 * self.interval) or seconds
@@ -34,8 +39,8 @@ class Clock:
             else:
                 # Readings of one moment, or out of order, are still spread a little in time: a
                 # clock that has stopped or been reset must not stop the forgetting.
-                ticks = 0.1
+                ticks, seconds = 0.1, 0.1 * seconds
                 self.interval *= 1 - 1 / max(min(self.count, 100), 2)
         self.at = self.at if at is None else at
         self.now += ticks
-        return self.now
+        return seconds

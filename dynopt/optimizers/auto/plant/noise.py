@@ -1,19 +1,14 @@
-"""What the readings say of the sensor. Its sizes are variances, and none has an absolute floor."""
+"""How the readings of one channel scatter. Its sizes are variances, with no absolute floor."""
 
 import math
 import statistics
 from dataclasses import dataclass, field
-from itertools import pairwise
-
-from dynopt.optimizers.auto.coarse import on_lattice
-from dynopt.optimizers.contract import Point
+from typing import Self
 
 _TINY = 1e-280
-_PRECISION = 1e-14
+_DIGITS = 1e-14
 _CLIP = 9.0
-_VALUES_KEPT = 40
-_DISTINCT = 0.8
-_SCATTER_MEMORY, _NOISE_MEMORY = 60, 20
+_SCATTER_MEMORY, _REPEATS_KEPT = 60, 20
 _RAISE = 0.7
 """A repeat lifts the scatter to this share of the noise."""
 _SHARPEST = 3e-4
@@ -23,8 +18,8 @@ _UNREST = (0.02, 1.0)
 
 
 @dataclass(slots=True)
-class Sensor:
-    noise: float = 0.0
+class Noise:
+    variance: float = 0.0
     """From repeats of one point."""
     squares: list[float] = field(default_factory=list)
     """Half the squared difference of each of the latest repeats."""
@@ -34,8 +29,6 @@ class Sensor:
     readings: int = 0
     quantum: float = 0.0
     """The step of a sensor that rounds; 0 if it is too fine to show."""
-    values: dict[int, float] = field(default_factory=dict)
-    """Of the latest probes, by the hash of the point."""
     precision: float = 0.0
     """The smallest error that the arithmetic of the values and of the model can tell."""
     fit: float = 1.0
@@ -45,19 +38,15 @@ class Sensor:
     errors: tuple[float, float] = (0.0, 0.0)
     """The latest error in standard deviations, and a running mean of those before it."""
 
+    @classmethod
+    def about(cls, variance: float, scatter: float) -> Self:
+        """From an earlier model, whose word counts as a few repeats."""
+        return cls(variance, [variance] * 3, 0, max(scatter, variance, _TINY), 6)
+
     @property
     def floor(self) -> float:
         """The least scatter that rounding allows."""
         return max(self.quantum**2 / 12, self.precision**2, _TINY)
-
-    @property
-    def fine(self) -> bool:
-        """Different points have given different values, and on no lattice."""
-        return self._distinct and not self.quantum
-
-    @property
-    def _distinct(self) -> bool:
-        return len(set(self.values.values())) > _DISTINCT * len(self.values) > 0
 
     @property
     def baffled(self) -> bool:
@@ -67,43 +56,33 @@ class Sensor:
     @property
     def least(self) -> float:
         """The scatter of a perfect model."""
-        return max(min(self.noise, 1.5 * self.scatter) if self.readings else self.noise, self.floor)
+        return max(min(self.variance, 1.5 * self.scatter), self.floor)
 
-    def hear_probe(self, point: Point, value: float) -> None:
-        self.values[hash(point)] = value
-        if len(self.values) > _VALUES_KEPT:
-            del self.values[next(iter(self.values))]
+    @property
+    def misfit(self) -> float:
+        """As much of the scatter as is surely not noise."""
+        return max(self.scatter - 1.5 * self.least, 0.0)
 
-    def find_quantum(self, loss: float) -> None:
-        """Only rounding makes many points give the same values, or values on a lattice."""
-        levels = sorted(set(self.values.values()))
-        size = abs(levels[len(levels) // 2]) if levels else 0.0
-        self.precision = max(_PRECISION * size, _SHARPEST * loss)
-        gaps = [high - low for low, high in pairwise(levels)]
-        if not gaps:
-            return
-        if not self._distinct:
-            self.quantum = min(*gaps, self.quantum or math.inf) if len(gaps) < 3 else min(gaps)
-        else:
-            offsets = [level - levels[0] for level in levels]
-            self.quantum = min(gaps) if len(gaps) >= 6 and on_lattice(offsets, min(gaps)) else 0.0
+    def resolve(self, level: float, loss: float) -> None:
+        """The values are near `level`, and the probes change them by about `loss`."""
+        self.precision = max(_DIGITS * abs(level), _SHARPEST * loss)
+        self.scatter = max(self.scatter, self.floor)
 
     def hear_repeat(self, difference: float) -> None:
         self.repeats += 1
-        self.squares = squares = [*self.squares[1 - _NOISE_MEMORY :], difference**2 / 2]
+        self.squares = squares = [*self.squares[1 - _REPEATS_KEPT :], difference**2 / 2]
         most = _CLIP * sorted(squares)[2 * (len(squares) - 1) // 3]
-        self.noise = sum(min(square, most) for square in squares) / len(squares)
-        if self.readings:
-            # A model with a short memory can take noise for movement, and never find out.
-            recent = statistics.fmean(min(square, most) for square in squares[-8:])
-            self.scatter = max(self.scatter, _RAISE * min(self.noise, recent))
+        self.variance = sum(min(square, most) for square in squares) / len(squares)
+        # A model with a short memory can take noise for movement, and never find out.
+        recent = statistics.fmean(min(square, most) for square in squares[-8:])
+        self.scatter = max(self.scatter, _RAISE * min(self.variance, recent))
 
     def hear_error(self, error: float, variance: float) -> None:
         """A reading was `error` off the model, which expected an error of that variance."""
         score = max(-3.0, min(3.0, error / math.sqrt(variance)))
         self.readings += 1
         # While the model is unsure of itself its errors say little about the scatter.
-        share = self.scatter / variance
+        share = min(self.scatter / variance, 1)
         pace = 1 / min(self.readings + 3, _SCATTER_MEMORY)
         self.fit += (score**2 - self.fit) / 12
         if self.fit < _FIT[0]:

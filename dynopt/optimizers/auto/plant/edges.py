@@ -1,0 +1,101 @@
+"""Edges: where is it safe to go, given the failures and cliffs seen?
+
+An edge is taken to be flat nearby. Failures that no such edge explains came by chance.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant.qp import Walls
+from dynopt.optimizers.auto.plant.window import Label, Window
+from dynopt.plain import Array
+
+_MEMORY = 40
+"""In readings for each dimension and one more."""
+_SIGHT = 8.0
+"""In radii."""
+_RIDGE = 0.03
+_SUSPECTED, _PROVEN = 0.5, 2.5
+"""The log-likelihood by which an edge must beat failures at random."""
+_RISK = {True: 0.03, False: 0.1}
+"""The chance of a failure that a probe may take: when live, and when not."""
+_GAP = 5.0
+"""A cliff is so many times deeper than the relief of the ground above it."""
+_BESIDE = 3.5
+"""And its foot lies within so many standard deviations of the points up there."""
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    """Points keep `normal @ point <= limit`."""
+
+    normal: Array
+    limit: float
+    proven: bool
+
+    def walls(self, origin: Array, axes: Array) -> Walls:
+        """For a step along these axes."""
+        return Walls((self.normal @ axes)[None], np.array([self.limit - self.normal @ origin]))
+
+
+def find_edge(
+    window: Window, since: int, span: slice, centre: Array, radius: float, live: bool
+) -> Edge | None:
+    """A logistic regression of the recent failures near a centre, in some of the coordinates."""
+    size = len(centre)
+    memory = _MEMORY * (size + 1)
+    recent = slice(max(since - window.first, len(window.table) - 3 * memory, 0), None)
+    labels = window.labels[recent]
+    if not (labels >= Label.DROP).any():
+        return None
+    offsets = (window.points[recent, span] - centre) / radius
+    near = ((offsets**2).sum(axis=1) < _SIGHT**2) & (labels != Label.IGNORED)
+    bad = labels[near] >= Label.DROP
+    if bad.all() or not bad.any():
+        return None
+    trust = np.exp(-np.arange(len(labels))[::-1][near] / memory)
+    design = np.column_stack([np.ones(len(bad)), offsets[near]])
+    ridge = _RIDGE / size * np.eye(size + 1)
+    weights = np.zeros(size + 1)
+    for _ in range(8):
+        chances = (1 + np.tanh(design @ weights / 2)) / 2
+        information = design.T * (trust * chances * (1 - chances)) @ design + ridge
+        pull = design.T @ (trust * (bad - chances)) - ridge @ weights
+        weights += np.linalg.solve(information, pull)
+    share = trust @ bad / trust.sum()
+    at_random = trust.sum() * (share * math.log(share) + (1 - share) * math.log1p(-share))
+    fitted = -trust @ np.logaddexp(0, np.where(bad, -1, 1) * (design @ weights))
+    evidence = fitted - at_random - size / 2
+    if evidence < _SUSPECTED:
+        return None
+    normal, risk = weights[1:] / radius, _RISK[live]
+    limit = math.log(risk / (1 - risk)) - weights[0] + normal @ centre
+    return Edge(normal, float(limit), bool(evidence > _PROVEN))
+
+
+def nearer_to_failure(window: Window, rows: Array, points: Array) -> Array:
+    """For each point: is the nearest of these rows a bad one? It needs no evidence of an edge."""
+    rows = rows[window.labels[rows] != Label.IGNORED]
+    bad = window.labels[rows] >= Label.DROP
+    if bad.all() or not bad.any():
+        return np.zeros(len(points), bool)
+    distances = ((points[:, None] - window.points[rows]) ** 2).sum(axis=2)
+    return np.asarray(distances[:, bad].min(axis=1) < distances[:, ~bad].min(axis=1))
+
+
+def over_a_cliff(points: Array, values: Array) -> Array:
+    """Which readings lie far below a group that they stand right beside. It needs no model."""
+    order = np.argsort(-values)
+    ranked, over = values[order], np.zeros(len(values), bool)
+    reliefs = ranked[0] - ranked[:-1]
+    steep = (ranked[:-1] - ranked[1:] > _GAP * reliefs) & (reliefs > 0)
+    steep[: points.shape[1] + 2] = False
+    if steep.any():
+        above, below = np.split(order, [len(steep) - int(steep[::-1].argmax())])
+        spread = np.atleast_2d(np.cov(points[above].T))
+        spread += (1e-9 * np.trace(spread) + 1e-30) * np.eye(len(spread))
+        offsets = points[below] - points[above].mean(axis=0)
+        over[below] = (offsets * np.linalg.solve(spread, offsets.T).T).sum(axis=1) < _BESIDE**2
+    return over

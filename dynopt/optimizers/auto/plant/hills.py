@@ -1,0 +1,217 @@
+"""Hills: is there a better one elsewhere?
+
+A look costs what the far point loses. So a known hill is visited when the loss expected from not
+having looked has grown to that, and unknown ground is scouted at a rate that the plant's shape
+and the falls of its top justify.
+"""
+
+import math
+import statistics
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant.limits import USUAL_WAY, Limits
+from dynopt.optimizers.contract import Point
+from dynopt.plain import Generator
+
+_SITES_KEPT, _SCOUTS_KEPT = 6, 7
+_FREE = 0.06
+"""When not live, the share of the evaluations that go to scouts."""
+_LEAST, _OPEN, _SURVEY = 1 / 1000, 1 / 200, 1 / 40
+"""When live: on one bowl; more with room for other hills; and more at first."""
+_FALL = 12.0
+"""The scouts that a fall of the top by the plant's whole depth calls for."""
+_SAVINGS, _DEBT = 4.0, 5.0
+_RETURN = 400.0
+"""The evaluations within which a hill that has fallen is expected to come back."""
+_RISE = 2e-5
+"""The depths by which any known hill is expected to overtake, in each evaluation."""
+_LEAK = 0.002
+"""In depths for each evaluation. A slower fall is put down to the level alone."""
+_APART = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Leader:
+    """The hill that is followed, as the scouts need to know it."""
+
+    point: Point
+    level: float
+    margin: float
+    """Smaller differences in value may be chance."""
+    radius: float
+    """Of its probes."""
+
+
+@dataclass(slots=True)
+class Site:
+    """Where another hill stands, or stood: a plant tends to repeat itself."""
+
+    point: Point
+    radius: float
+    climbed: float
+    """How far it was below the leader when it was last climbed."""
+    value: float
+    """At the latest visit."""
+    deficit: float
+    promise: float = 0.0
+    """How far it stood above the leader before it fell."""
+    waited: int = 0
+    age: int = 0
+
+
+@dataclass(slots=True)
+class Hills:
+    sites: list[Site] = field(default_factory=list)
+    credit: float = 0.0
+    """The scouts that may be sent."""
+    deficits: list[float] = field(default_factory=list)
+    """Of the latest scouts against the leader, as at the usual distance."""
+    shortfalls: list[float] = field(default_factory=list)
+    """Their deficits over what the leader's own bowl would give there."""
+    leader: Leader | None = None
+    """As it last stood."""
+    high: float | None = None
+    """The level from which the leader has fallen."""
+    peak: float | None = None
+    """Its highest of late."""
+    scouts: int = 0
+    lead: tuple[int, float] | None = None
+    """The row of the best scout since the last climb, and its value."""
+    unclimbed: int = 0
+    sequence: Point = ()
+
+    @property
+    def depth(self) -> float:
+        """How much a far point usually loses."""
+        return max(statistics.median(self.deficits), 0) if self.deficits else 0.0
+
+    @property
+    def room(self) -> float:
+        """For other hills: from 0, if far points fall away as one bowl, to 1 on a flat floor."""
+        if self.sites or not self.shortfalls:
+            return 1.0
+        share = min(statistics.median(self.shortfalls), 1.5 * self.shortfalls[-1])
+        return min(max((0.55 - share) / 0.3, 0), 1)
+
+    def wait(self, leader: Leader, cost: float, limits: Limits) -> None:
+        """One evaluation has passed. A scout takes `cost` of them."""
+        depth, room, level = max(self.depth, leader.margin, 1e-300), self.room, leader.level
+        self.leader = leader
+        high = level if self.high is None else self.high - _LEAK * depth * (1 - room)
+        fall = max(high - level - 0.05 * depth - leader.margin, 0)
+        self.high = max(level, high - fall)
+        self.peak = (
+            level if self.peak is None else max(level, self.peak - (self.peak - level) / 200)
+        )
+        income = _LEAST + room * (_OPEN + _SURVEY / (1 + self.scouts / 3)) if limits.live else _FREE
+        income += _FALL * room * min(fall / depth, 0.1)
+        self.credit = min(self.credit + income / cost, _SAVINGS)
+        for site in self.sites:
+            site.waited, site.age = site.waited + 1, site.age + 1
+
+    def due(self, cost: float, limits: Limits, rng: Generator) -> Point | None:
+        """The point to look at now, if any."""
+        leader = self.leader
+        if leader is None:
+            return None
+        for site in self.sites:
+            regret = site.promise / (_RETURN + site.age) + _RISE * self.depth
+            regret *= site.waited**2 / 2 * (1 if limits.live else 10)
+            # Whatever the leader has lost since the last visit, the site may not have.
+            deficit = min(site.deficit, 2 * (leader.level - site.value) - site.deficit)
+            if site.waited > 3 and regret > cost * max(deficit, 0) + leader.margin / 2:
+                site.waited = 0
+                return site.point
+        if self.credit < 1:
+            return None
+        self.credit, self.scouts = self.credit - 1, self.scouts + 1
+        return limits.cube.place(self._far_point(rng, limits.dimension))
+
+    def spend(self, value: float, leader: Leader, live: bool) -> None:
+        """For one evaluation on another hill. When live, it costs what it loses."""
+        cost = min(max((leader.level - value) / self.depth, 0.05), 3) if live and self.depth else 1
+        self.credit = max(self.credit - cost, -_DEBT)
+
+    def site_at(self, point: Point) -> Site | None:
+        return next((site for site in self.sites if site.point == point), None)
+
+    def hear_visit(self, site: Site, value: float, leader: Leader, live: bool) -> bool:
+        """Return whether it deserves a climb, as its top may have moved."""
+        site.value, site.deficit = value, leader.level - value
+        self.unclimbed += 1
+        overdue = not live and self.unclimbed >= 2 * _patience(len(site.point))
+        return overdue or site.deficit < 0.15 * site.climbed - leader.margin
+
+    def hear_scout(self, row: int, point: Point, value: float, bowl: float, leader: Leader) -> bool:
+        """`bowl` is the loss there on the leader's quadratic. Return whether it stands out."""
+        deficit, usual = leader.level - value, self.depth or math.inf
+        # A point that happens to be near must not make the whole plant seem shallow.
+        way = math.dist(point, leader.point) / math.sqrt(len(point)) / USUAL_WAY
+        self.deficits = [*self.deficits[1 - _SCOUTS_KEPT :], deficit / min(max(way, 0.2), 1)]
+        if way > 0.4 and bowl > 2 * leader.margin:
+            self.shortfalls = [*self.shortfalls[1 - _SCOUTS_KEPT :], deficit / bowl]
+        self.unclimbed += 1
+        if abs(deficit) <= leader.margin and way > 0.4:
+            # Where all is as good, a look costs next to nothing.
+            self.credit += 0.9
+        if self.lead is None or value > self.lead[1]:
+            self.lead = row, value
+        known = any(
+            math.dist(site.point, point) < 0.5 * math.dist(point, leader.point)
+            and deficit > site.deficit
+            for site in self.sites
+        )
+        return deficit < min(usual, 0.6 * bowl) - leader.margin / 2 and not known
+
+    def hear_way(self, whole: float, part: float, leader: Leader) -> None:
+        """A scout lost `whole`, and the point between `part`. A bowl has lost 0.36 of it there."""
+        if self.shortfalls and part < 0.65 * whole - leader.margin / 3:
+            self.shortfalls[-1] = 1.0
+
+    def overdue(self, limits: Limits) -> int | None:
+        """When not live, the best of every so many scouts is climbed, however low it is."""
+        due = self.unclimbed * self.room >= _patience(limits.dimension)
+        if limits.live or self.lead is None or not due:
+            return None
+        return self.lead[0]
+
+    def note_climb(self) -> None:
+        self.lead, self.unclimbed = None, 0
+
+    def remember(self, point: Point, value: float, leader: Leader) -> Site:
+        """A hill's top, with the leader as it now stands."""
+        way, deficit = math.dist(point, leader.point), max(leader.level - value, 0)
+        site = Site(point, min(0.1, way / 8), deficit, value, deficit)
+        for other in [each for each in self.sites if math.dist(each.point, point) < _APART]:
+            site.promise, site.age = other.promise, other.age
+            self.sites.remove(other)
+        if len(self.sites) >= _SITES_KEPT:
+            self.sites.remove(max(self.sites, key=lambda other: other.deficit - other.promise))
+        self.sites.append(site)
+        return site
+
+    def note_takeover(self, old: Leader, new: Leader) -> None:
+        fallen = (self.peak or old.level) - new.level
+        self.sites = [site for site in self.sites if math.dist(site.point, new.point) > _APART]
+        if math.dist(old.point, new.point) > _APART:
+            site = self.remember(old.point, old.level, new)
+            site.promise, site.age = max(fallen, 0), 0
+        self.high = self.peak = self.leader = None
+        self.credit = min(max(self.credit, 0), 1)
+
+    def _far_point(self, rng: Generator, dimension: int) -> list[float]:
+        """The next of a Kronecker sequence, which leaves smaller gaps than chance does."""
+        ratio = 2.0
+        for _ in range(20):
+            ratio = (1 + ratio) ** (1 / (dimension + 1))
+        point = rng.random(dimension)
+        if self.sequence and dimension <= 6:
+            point = (self.sequence + ratio ** -np.arange(1.0, dimension + 1)) % 1
+        self.sequence = tuple(point.tolist())
+        return list(self.sequence)
+
+
+def _patience(dimension: int) -> int:
+    return 10 + 5 * dimension

@@ -1,0 +1,109 @@
+"""Learning the response, and saying what was learnt.
+
+A response is used as soon as it is likely, and announced once it is sure. After that it stays
+until another is better, since the small probes of a calm plant say little.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dynopt.events import EventKind
+from dynopt.optimizers.auto.plant.likelihood import Likelihood
+from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.response import Response
+from dynopt.optimizers.auto.plant.window import SETTLED
+from dynopt.optimizers.contract import Notice
+from dynopt.plain import Array
+
+_ROWS, _MOST_ROWS = 50, 100
+_LIKELY, _SURE, _BETTER = 3.0, 10.0, 3.0
+"""The log-likelihood by which a response must win: to be used, announced, and to replace that."""
+_GROWTH = (0.25, 2.0)
+"""The next look comes when the readings have grown by a share, which rises while nothing is new."""
+_WAITS = (25, 400)
+"""Or by so many readings, after news and after none."""
+_TOO_SLOW = 60.0
+"""In readings."""
+
+
+@dataclass(slots=True)
+class Identification:
+    announced: list[Response]
+    """For each channel, the response that is sure."""
+    told: list[Response]
+    """And the one that the user last heard of."""
+    evidence: list[float]
+    """For each channel's response against none, at the latest look."""
+    due: int = 6
+    """The row at which to look next."""
+    looks: int = 0
+    calm: float = 0.0
+    """Looks in a row that found nothing new."""
+    too_slow: bool = False
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        return cls(list(record.responses), list(record.responses), [0.0] * len(record.responses))
+
+    def news(self, record: Record) -> list[Notice]:
+        """For each response that an operator would call different from the last that was told."""
+        interval, notices = record.clock.usual, []
+        slow = max(each.lag for each in self.announced) > _TOO_SLOW * interval
+        turned, self.too_slow = slow != self.too_slow, slow
+        for channel, (new, old) in enumerate(zip(self.announced, self.told, strict=True)):
+            sizes = [(1 + each.settling(interval), each.backlash) for each in (new, old)]
+            alike = all(math.isclose(*pair, rel_tol=0.4) for pair in zip(*sizes, strict=True))
+            if not alike or new.instant != old.instant or (turned and not channel):
+                self.told[channel] = new
+                detail = self.describe(record, channel)
+                notices.append(Notice(EventKind.RESPONSE_LEARNED, detail=detail))
+        return notices
+
+    def describe(self, record: Record, channel: int) -> str:
+        subject = f"The output of constraint {channel}" if channel else "The plant"
+        clock = record.clock
+        sentence = f"{subject} {self.announced[channel].describe(clock.usual, clock.interval > 0)}."
+        if self.too_slow and not channel:
+            sentence += " It is too slow to follow, so the best is a guess: read it less often."
+        return sentence
+
+    def look(self, record: Record, rows: Array) -> int | None:
+        """At the next channel, in these rows. Return it, if its response is now another."""
+        window = record.window
+        channel, turn = self.looks % window.channels, self.looks // window.channels
+        current, self.looks = record.responses[channel], self.looks + 1
+        rows = rows[-min(_ROWS + 5 * window.dimension + int(2 * record.settling), _MOST_ROWS) :]
+        chained = (window.seconds[rows] < SETTLED).sum()
+        # A sensor that shows only a few levels sticks as if it had a memory.
+        levels = len(np.unique(window.values[rows, channel]))
+        if chained >= max(window.dimension + 5, len(rows) / 2) and levels >= min(len(rows) / 2, 15):
+            best = self._choose(Likelihood(record, rows, channel), channel, current, turn)
+            record.responses[channel] = best
+            if self.announced[channel].lag:
+                # Behind a lag no reading repeats exactly.
+                record.diagnosis.hear_repeat(equal=False, telling=False)
+            sure = best.near(current, record.clock.usual) and best == self.announced[channel]
+            self.calm = self.calm + 1 / window.channels if sure else 0
+        wait = min(min(_GROWTH[0] * 1.4**self.calm, _GROWTH[1]) * window.last, _WAITS[1])
+        wait = min(wait, _WAITS[0] * 2**self.calm) if channel + 1 == window.channels else 1
+        self.due, self.calm = window.last + max(int(wait), 1), min(self.calm, 10)
+        return channel if record.responses[channel] != current else None
+
+    def _choose(self, judge: Likelihood, channel: int, current: Response, turn: int) -> Response:
+        rival, known = judge.likeliest(current, turn), self.announced[channel]
+        needed = _LIKELY if current.instant else _BETTER if current == known else 0.0
+        if rival.instant and not known.instant:
+            needed = _SURE
+        wins = rival != current and judge.evidence(rival) > judge.evidence(current) + needed
+        best = rival if wins else current
+        if best.instant or not known.instant:
+            self.announced[channel], self.evidence[channel] = best, 0.0
+            return best
+        evidence = judge.evidence(best) - judge.evidence(Response())
+        if min(self.evidence[channel], evidence / 1.5) > _SURE:
+            self.announced[channel] = best
+        self.evidence[channel] = evidence
+        return best if evidence > _LIKELY / 2 else Response()

@@ -1,0 +1,150 @@
+"""Which response makes some readings likeliest, under a Gaussian process?
+
+That judge fits any hill and any drift, so neither is taken for a memory.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant import kernel
+from dynopt.optimizers.auto.plant.kernel import Part
+from dynopt.optimizers.auto.plant.process import Coordinates, Process
+from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.response import Response
+from dynopt.optimizers.auto.plant.surrogate import errors_of
+from dynopt.plain import Array
+
+_PARAMETER = 2.0
+"""The log-likelihood that each of a response's parameters must gain."""
+_NOISES = np.array([1e-6, 3e-4, 1e-2, 0.3])
+_TRIES = 20
+_ITERATIONS = 6
+_LONGEST_LAG = 150.0
+"""In readings."""
+
+
+class Likelihood:
+    def __init__(self, record: Record, rows: Array, channel: int) -> None:
+        window = record.window
+        self._record, self._rows, self._bend = record, rows, not channel
+        self._values, self._errors = window.values[rows, channel], errors_of(record, rows, channel)
+        points = window.points[rows]
+        centre = np.median(points, axis=0)
+        self._coordinates = Coordinates.around(centre, record.conditions, points, 1e-9)
+        self._evidences: dict[Response, float] = {}
+        self._scores: dict[Response, float] = {}
+        # A wrong response makes the hill seem rough, so candidates are first tried on a smooth one.
+        self._logs = kernel.prior(len(self._coordinates.centre))[0].copy()
+        self._logs[Part.MATERN] = -4
+        design = self._coordinates.design(window, rows, Response(), still=False)
+        shares = {Part.NOISE: 1.0, Part.WALK: 0.3, Part.CURVE: 3.0, Part.DRIFT: 0.3}
+        noise = sum(share * design.disturbances[part] for part, share in shares.items())
+        # The last row of the factor of such a matrix holds the whitened values.
+        self._bordered = np.full((len(_NOISES), len(rows) + 1, len(rows) + 1), 1e30)
+        self._bordered[:, :-1, :-1] = _NOISES[:, None, None] * noise
+        values = (self._values - self._values.mean()) / (np.ptp(self._values) or 1)
+        # The first readings show a large transient if they differ more than the rest do.
+        early, late = np.ptp(values[:3]), np.ptp(values[3:])
+        self._start = float(np.clip((early / (late + 1e-9)) ** 2, 0.02, 1e4))
+        self._bordered[:, -1, :-1] = self._bordered[:, :-1, -1] = values
+
+    def evidence(self, response: Response) -> float:
+        """With the hyperparameters and the scale fitted to it."""
+        if response not in self._evidences:
+            design = self._coordinates.design(self._record.window, self._rows, response, False)
+            bend = self._bend and (response.creep or not response.lag)
+            given = self._coordinates, design, self._values, self._errors
+            first = Process.fit(*given, None, _ITERATIONS // 2)
+            fit = Process.fit(*given, first, _ITERATIONS // 2, bend)
+            self._evidences[response] = max(first.evidence, fit.evidence) - _complexity(response)
+        return self._evidences[response]
+
+    def likeliest(self, current: Response, turn: int) -> Response:
+        """By a quick score: the best of a grid, and then of its neighbours."""
+        interval, unit = self._record.clock.usual, float(self._coordinates.units[0])
+        best = current
+        if best.instant or turn % 2:
+            grid = list(_grid(interval, unit, len(self._rows)))
+            if current.lag:
+                # Small changes never lead from a lagging sensor to creeping knobs, nor back.
+                grid = [each for each in grid if each.creep != current.creep or not each.lag]
+                best = replace(current, creep=not current.creep)
+            best = max([best, *grid], key=self._score)
+        end, stride = len(self._scores) + _TRIES, 1.0 if best != current else 0.5 ** (turn % 3)
+        while not best.instant and len(self._scores) < end and stride > 0.03:
+            start = best
+            for change in _changes(start, stride, interval, unit):
+                if len(self._scores) < end:
+                    best = max(best, _tidy(replace(best, **change), interval), key=self._score)
+            stride *= 1.0 if best != start else 0.4
+        return best
+
+    def _score(self, response: Response) -> float:
+        """With the hyperparameters fixed, but for the size of the noise."""
+        if response not in self._scores:
+            window, coordinates = self._record.window, self._coordinates
+            seen = response.reflect(window, self._rows)
+            inputs = coordinates.of(seen.points, seen.conditions)
+            signal = seen.mixed(seen.mixed(kernel.between(inputs, inputs, self._logs)).T)
+            if response.lag:
+                transients, start = coordinates.unsettled(window, self._rows, response, seen)
+                signal += 0.02 * transients @ transients.T + self._start * start @ start.T
+            signal.flat[:: len(signal) + 1] *= 1 + 1e-10
+            matrices = self._bordered.copy()
+            matrices[:, :-1, :-1] += signal
+            roots = np.linalg.cholesky(matrices)
+            misfits = np.log((roots[:, -1, :-1] ** 2).sum(axis=1) + 1e-300)
+            volumes = np.log(roots.diagonal(axis1=1, axis2=2)[:, :-1]).sum(axis=1)
+            score = float((-(len(signal) - 1) / 2 * misfits - volumes).max())
+            self._scores[response] = score - _complexity(response)
+        return self._scores[response]
+
+
+def _complexity(response: Response) -> float:
+    parts = (response.dead_time, response.lag, response.direct, response.rebound, response.backlash)
+    return float(_PARAMETER * (sum(map(bool, parts)) + response.delay**0.5))
+
+
+def _grid(interval: float, unit: float, rows: int) -> Iterator[Response]:
+    yield Response()
+    for delay in range(1, min(rows // 4, 8) + 1):
+        yield Response(delay=delay)
+    for lag in (0.6, 2.5, 10.0):
+        yield from (Response(lag=lag * interval, creep=creep) for creep in (False, True))
+    yield from (Response(delay=delay, lag=2.5 * interval) for delay in (1, 3) if rows > 4 * delay)
+    yield Response(lag=2 * interval, direct=-0.6)
+    yield Response(lag=2 * interval, rebound=2.5)
+    yield from (Response(backlash=share * unit) for share in (0.04, 0.2))
+
+
+def _changes(
+    response: Response, stride: float, interval: float, unit: float
+) -> Iterator[dict[str, Any]]:
+    """To one parameter at a time, up and down."""
+    lag, backlash = response.lag, response.backlash
+    for sign in (1, -1):
+        step = sign * stride
+        if lag:
+            yield {"lag": lag * 1.7**step}
+            yield {"direct": response.direct + 0.3 * step}
+            yield {"rebound": response.rebound + 0.8 * step}
+        if backlash:
+            yield {"backlash": backlash * 1.7**step}
+        if stride > 0.5:
+            yield {"delay": max(response.delay + sign, 0)}
+        if response.dynamic and (response.dead_time or sign > 0):
+            yield {"dead_time": max(response.dead_time + 0.6 * step * interval, 0.0)}
+    if stride > 0.5:
+        yield {} if lag else {"lag": interval}
+        yield {"backlash": 0.0 if backlash else 0.1 * unit}
+        yield {"delay": 0, "dead_time": (response.delay + 0.01) * interval + response.dead_time}
+        yield {"direct": 0.0, "rebound": 0.0}
+
+
+def _tidy(response: Response, interval: float) -> Response:
+    if response.lag < 0.2 * interval:
+        return replace(response, lag=0.0, creep=False, direct=0.0, rebound=0.0)
+    return replace(response, lag=min(response.lag, _LONGEST_LAG * interval))

@@ -1,0 +1,135 @@
+"""What every stage reads: the readings, and what is known of the plant as a whole."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant.changes import Check
+from dynopt.optimizers.auto.plant.clock import Clock
+from dynopt.optimizers.auto.plant.readback import Readback
+from dynopt.optimizers.auto.plant.regime import Diagnosis
+from dynopt.optimizers.auto.plant.requests import Request, Role
+from dynopt.optimizers.auto.plant.response import Response
+from dynopt.optimizers.auto.plant.rounding import find_quantum, is_coarse
+from dynopt.optimizers.auto.plant.window import SETTLED, Label, Window
+from dynopt.optimizers.contract import Domain, Reading, Status
+from dynopt.plain import Array
+
+_REPEAT_REACH = 200
+_ROUNDING = 1e-14
+"""A smaller share of a value may come from the conversion of its point."""
+
+
+@dataclass(slots=True)
+class Record:
+    window: Window
+    responses: list[Response]
+    """Of each channel."""
+    conditions: Array
+    """Those of now."""
+    clock: Clock = field(default_factory=Clock)
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    changes: list[int] = field(default_factory=list)
+    """The first row after each change that the window still holds, and after the latest."""
+    edges_since: int = 0
+    """The first row since a point that had been feasible was found not to be."""
+    readback: Readback = field(default_factory=Readback)
+    historical: bool = False
+    """The latest reading was old data."""
+
+    @classmethod
+    def empty(cls, domain: Domain) -> Self:
+        window = Window.empty(domain)
+        return cls(window, [Response()] * window.channels, np.full(domain.conditions, 0.5))
+
+    @property
+    def since(self) -> int:
+        """The first row after the latest change."""
+        return self.changes[-1] if self.changes else 0
+
+    @property
+    def instant(self) -> bool:
+        return all(response.instant for response in self.responses)
+
+    @property
+    def settling(self) -> float:
+        """In readings, of the slowest channel."""
+        return max(response.settling(self.clock.usual) for response in self.responses)
+
+    @property
+    def lag(self) -> float:
+        """The longest time constant, in readings."""
+        return max(response.lag for response in self.responses) / self.clock.usual
+
+    def note_change(self, row: int) -> None:
+        self.changes = [*(each for each in self.changes if self.window.first <= each < row), row]
+
+    def repeat_of(self, request: Request) -> int | None:
+        """The latest good row that the newest repeats."""
+        window = self.window
+        if request.role is Role.PROBE and not self.responses[0].lag:
+            return None
+        rows = window.at(window.points[-1], max(self.since, window.last - _REPEAT_REACH))[:-1]
+        if request.role is Role.REPEAT and not rows and self.readback.misses:
+            # With jitter no point comes twice, but a setpoint does.
+            rows = (window.good(window.last - 1) + window.first).tolist()[:-1]
+        return rows[-1] if rows else None
+
+    def hear_repeat(self, earlier: int | None, row: int, revisit: bool | None = None) -> None:
+        """Let two readings of one point tell the regime."""
+        window = self.window
+        if earlier is None or not window.holds(earlier):
+            return
+        ends = [earlier - window.first, row - window.first]
+        if np.ptp(window.conditions[ends], axis=0).any():
+            return
+        values = window.values[ends, 0]
+        equal = abs(values[0] - values[1]) <= _ROUNDING * np.abs(values).max()
+        telling = equal and (row > earlier + 1 if revisit is None else revisit)
+        if telling:
+            first = self.diagnosis.regime is None
+            telling = not (is_coarse(window) or (not first and find_quantum(window, 0, 0.0)))
+            if first and not telling and len(window.good()) > 4 * window.dimension + 20:
+                equal = False
+        self.diagnosis.hear_repeat(bool(equal), bool(telling))
+
+    def hear_check(self, check: Check, changed: bool) -> None:
+        rows = [deviation.row for deviation in check.deviations]
+        if rows and not changed:
+            self.hear_repeat(check.reference, rows[-1])
+        if len(rows) > 1 and (changed or self.diagnosis.mismatches >= 1):
+            self.hear_repeat(rows[-2], rows[-1], revisit=self.diagnosis.regime is None)
+
+    def disprove_feasibility(self) -> None:
+        """The newest row is infeasible. If its point was feasible before, the edges have moved."""
+        window = self.window
+        for row in window.at(window.points[-1], self.since):
+            window.relabel(row, Label.IGNORED)
+            self.edges_since = max(self.edges_since, row + 1)
+
+    def row(self, reading: Reading, in_order: bool = True) -> list[float]:
+        """A reading as a row of the window. Unless `in_order`, it reflects no earlier one."""
+        seconds = self.clock.tick(reading.at)
+        if not in_order or reading.historical != self.historical:
+            seconds = SETTLED
+        self.historical = reading.historical
+        value = reading.value if reading.measured is None else reading.measured
+        values = [value, *reading.outputs]
+        label = Label.GOOD
+        if not math.isfinite(value) or len(values) != self.window.channels:
+            label = Label.INFEASIBLE if reading.status is Status.INFEASIBLE else Label.FAILED
+            values = [0.0] * self.window.channels
+        error = reading.uncertainty or 0.0
+        conditions = reading.conditions or self.conditions.tolist()
+        return Window.row(
+            label,
+            self.clock.now,
+            seconds,
+            reading.sequence,
+            error,
+            *reading.point,
+            *(min(max(each, -1e3), 1e3) for each in conditions),
+            *values,
+        )

@@ -1,0 +1,171 @@
+"""Response: which setpoints does a reading reflect?
+
+A plant with memory reads a weighted sum of the settled values of its past setpoints. So the
+models filter their terms through the response and leave the readings alone: noise then biases
+nothing, and a model's top is the settled one.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant.window import Window
+from dynopt.plain import Array
+
+_TAIL = 8.0
+"""After so many time constants a setpoint is forgotten."""
+_MOST_ROWS = 300
+_BACKLASH_ROWS = 30
+_NEGLIGIBLE = 1e-5
+
+
+@dataclass(frozen=True, slots=True)
+class Reflection:
+    """What some readings reflect: reading i is `weights[i] @ f(points, conditions)`."""
+
+    points: Array
+    conditions: Array
+    weights: Array | None
+    """None if each reading reflects the point in its own row."""
+    transients: Array
+    """For each reading, how far each knob is from settled, on two time scales."""
+
+    def mixed(self, rows: Array) -> Array:
+        """From something with a row for each point, the same with a row for each reading."""
+        return rows if self.weights is None else np.asarray(self.weights @ rows)
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """A step shows as 1 - (1 - direct + rebound u) exp(-u), where u = (t - dead_time) / lag."""
+
+    delay: int = 0
+    """In readings, as behind a pipeline."""
+    dead_time: float = 0.0
+    """In seconds, as behind a pipe."""
+    lag: float = 0.0
+    """The time constant, in seconds."""
+    creep: bool = False
+    """It is the knobs that lag, and not the sensor."""
+    direct: float = 0.0
+    """The share that shows at once. Below 0 the response first goes the wrong way."""
+    rebound: float = 0.0
+    """1 makes a second-order lag; more first goes the wrong way, and below 0 it overshoots."""
+    backlash: float = 0.0
+    """Half the knobs' dead band, as a share of the range."""
+
+    @property
+    def dynamic(self) -> bool:
+        return bool(self.delay or self.dead_time or self.lag)
+
+    @property
+    def instant(self) -> bool:
+        return not (self.dynamic or self.backlash)
+
+    def near(self, other: Self, interval: float) -> bool:
+        """So near that a model which was built on one serves for the other."""
+        times = np.geomspace(1, 300, 20)
+        apart = np.abs(self._step(times, interval) - other._step(times, interval)).max()
+        alike = (self.creep, bool(self.lag)) == (other.creep, bool(other.lag))
+        return alike and apart < 0.08 and math.isclose(self.backlash, other.backlash, rel_tol=0.2)
+
+    def waiting(self, interval: float) -> int:
+        """The readings that show nothing of a new setpoint."""
+        return self.delay + int(self.dead_time / interval)
+
+    def settling(self, interval: float) -> float:
+        """The readings after the first until 95% of a move shows."""
+        excess = max(abs(1 - self.direct) + 4 * abs(self.rebound), 0.05)
+        seconds = self.dead_time + self.lag * math.log(20 * excess)
+        return self.delay + max(seconds / interval - 1, 0) if self.dynamic else 0.0
+
+    def reflect(self, window: Window, rows: Array) -> Reflection:
+        """For the readings at these places of the table, in rising order."""
+        if self.instant:
+            nothing = np.empty((len(rows), 0))
+            return Reflection(window.points[rows], window.conditions[rows], None, nothing)
+        span = slice(self._oldest(window, int(rows[0])), int(rows[-1]) + 1)
+        rows = rows - span.start
+        points, conditions = self._played(window.points[span]), window.conditions[span]
+        if not self.dynamic:
+            return Reflection(points[rows], conditions[rows], None, np.empty((len(rows), 0)))
+        ages = self._ages(window.seconds[span], np.maximum(rows - self.delay, 0))
+        if self.lag:
+            u = np.maximum(ages, 0) / self.lag
+            decay = np.exp(-u) * (ages > 0)
+            weights = _weights((ages > 0) - (1 - self.direct + self.rebound * u) * decay)
+            transients = np.hstack([_weights(part, 0) @ points for part in (decay, u * decay)])
+        else:
+            weights, transients = _weights(1.0 * (ages > 0)), np.empty((len(rows), 0))
+        if self.creep:
+            return Reflection(weights @ points, conditions[rows], None, transients)
+        used = np.abs(weights).max(axis=0) > _NEGLIGIBLE
+        weights = weights[:, used]
+        weights /= weights.sum(axis=1, keepdims=True)
+        return Reflection(points[used], conditions[used], weights, transients)
+
+    def position(self, window: Window) -> Array:
+        """Where the knobs stand behind their backlash."""
+        return np.asarray(self._played(window.points[-_BACKLASH_ROWS:])[-1])
+
+    def describe(self, interval: float, timed: bool) -> str:
+        """For a person: a sentence without its subject."""
+
+        def lasting(seconds: float) -> str:
+            readings = f"{seconds / interval:.2g} readings"
+            return f"{seconds:.3g} s ({readings})" if timed else readings
+
+        parts = []
+        if self.delay or self.dead_time:
+            parts.append(f"a dead time of {lasting(self.delay * interval + self.dead_time)}")
+        if self.lag:
+            what = "knobs that creep" if self.creep else "a lag"
+            parts.append(f"{what} with a time constant of {lasting(self.lag)}")
+        if self.direct < 0 or self.rebound > 1.5:
+            parts.append("a response that first goes the wrong way")
+        elif self.direct > 1 or self.rebound < -0.5:
+            parts.append("an overshoot")
+        if self.backlash:
+            parts.append(f"backlash of {200 * self.backlash:.2g}% of the range")
+        return f"has {', and '.join(parts)}" if parts else "answers at once"
+
+    def _step(self, readings: Array, interval: float) -> Array:
+        ages = (readings - self.delay) * interval - self.dead_time
+        u = np.maximum(ages, 0) / self.lag if self.lag else np.full(len(ages), 100.0)
+        return np.asarray((ages > 0) * (1 - (1 - self.direct + self.rebound * u) * np.exp(-u)))
+
+    def _oldest(self, window: Window, row: int) -> int:
+        """The first row that this one may reflect."""
+        row = max(row - self.delay, 0)
+        earlier = window.seconds[max(row - _MOST_ROWS, 0) : row + 1][::-1].cumsum()
+        count = int(earlier.searchsorted(self.dead_time + _TAIL * self.lag, "right"))
+        return max(row - count - (_BACKLASH_ROWS if self.backlash else 0), 0)
+
+    def _ages(self, seconds: Array, rows: Array) -> Array:
+        """By reading and setpoint: for how long that has shown. It is set as its row begins."""
+        seconds = np.minimum(seconds, 1 + 2 * self.dead_time + 3 * _TAIL * self.lag)
+        ends = seconds.cumsum()
+        ages = ends[rows, None] - (ends - seconds) - self.dead_time
+        return np.asarray(np.where(np.arange(len(ends)) <= rows[:, None], ages, 0))
+
+    def _played(self, points: Array) -> Array:
+        if not self.backlash:
+            return points
+        # Each step clips to an interval, and clips compose, so a scan by doubling does them all.
+        low, high = points - self.backlash, points + self.backlash
+        low[0] = high[0] = points[0]
+        for shift in 2 ** np.arange(len(points).bit_length()):
+            low[shift:], high[shift:] = [
+                np.minimum(np.maximum(ends[:-shift], low[shift:]), high[shift:])
+                for ends in (low, high)
+            ]
+        return low
+
+
+def _weights(steps: Array, total: float = 1.0) -> Array:
+    """Each setpoint's share, from the step responses. The first is taken to have settled."""
+    steps[:, 0] = total
+    steps[:, :-1] -= steps[:, 1:].copy()
+    return steps

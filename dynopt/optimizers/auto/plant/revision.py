@@ -1,0 +1,169 @@
+"""Changes to what the engine knows that come from outside. Each ends in building a model anew."""
+
+import copy
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dynopt.optimizers.auto.jumps import Hill
+from dynopt.optimizers.auto.plant import building
+from dynopt.optimizers.auto.plant.changes import Check
+from dynopt.optimizers.auto.plant.hills import Leader
+from dynopt.optimizers.auto.plant.limits import Limits
+from dynopt.optimizers.auto.plant.machine import Machine
+from dynopt.optimizers.auto.plant.planning import home
+from dynopt.optimizers.auto.plant.recommendation import leader_of
+from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.regime import Diagnosis, Regime
+from dynopt.optimizers.auto.plant.remapping import remap_record, remap_top
+from dynopt.optimizers.auto.plant.search import MOST_DIMENSIONS, Search
+from dynopt.optimizers.auto.plant.state import Phase, State
+from dynopt.optimizers.auto.plant.surrogate import Surrogate
+from dynopt.optimizers.auto.plant.window import Label
+from dynopt.optimizers.contract import Estimate, Reading, Remap, Status
+
+_ECHO = 12
+"""A change that was found within so many readings of a withdrawn one may be due to it."""
+_RECENT = 60
+_STALE = 40.0
+"""The sum by which squared errors, less what chance allows, show that older data has gone stale."""
+
+
+def take_in(machine: Machine, readings: Sequence[Reading]) -> None:
+    """A stretch of readings starts the search anew, from as many of them as still hold."""
+    record = machine.record
+    machine.window.extend([record.row(reading) for reading in readings])
+    if (first := _first_that_holds(record)) is not None:
+        record.note_change(first)
+    _search_the_window(machine)
+
+
+def note_sites(state: State, readings: Sequence[Reading], limits: Limits) -> None:
+    """The best of some old readings is worth a visit, if it was above the best of now."""
+    assert state.tracker
+    leader = leader_of(state.tracker, state.record, limits)
+    good = [reading for reading in readings if reading.status is Status.OK]
+    best = max(good, key=lambda reading: reading.value, default=None)
+    if best and best.value > leader.level + leader.margin:
+        state.hills.remember(limits.cube.place(best.point), best.value, leader).waited = 10**4
+
+
+def withdraw(machine: Machine, sequences: Collection[int]) -> None:
+    state, record, window = machine.state, machine.record, machine.window
+    state.queue = []
+    places = np.flatnonzero(np.isin(window.sequences, list(sequences)))
+    if not len(places):
+        return
+    window.labels[places], rows = Label.IGNORED, places + window.first
+    record.changes = [row for row in record.changes if np.abs(rows - row).min() > _ECHO]
+    record.edges_since = 0 if rows[0] <= record.edges_since <= rows[-1] + 1 else record.edges_since
+    # A top that came soon after may owe its place to them.
+    healed = rows[-1] + 30 + 10 * window.dimension
+    state.tops = [top for top in state.tops if not rows[0] <= top.row < healed]
+    state.phase, state.failures = Phase.SEARCH, 0
+    if state.tops and state.tops[-1].row >= record.since:
+        machine.start_tracking(state.tops[-1], None)
+        assert state.tracker
+        state.tracker.rounds = max(state.tracker.rounds, 1)
+    else:
+        _search_the_window(machine)
+
+
+def amend(machine: Machine, old: State, old_limits: Limits, remap: Remap) -> Estimate | None:
+    """Fill a new state from an old one. Return the old best, as near as the new bounds allow."""
+    state, limits, cube = machine.state, machine.limits, machine.limits.cube
+    remap_record(old.record, remap, state.record)
+    state.identification, state.announced = copy.deepcopy(old.identification), old.announced
+    state.hills = replace(copy.deepcopy(old.hills), lead=None, leader=None, sequence=())
+    sites = [replace(site, point=remap.convert(site.point)) for site in state.hills.sites]
+    state.hills.sites = [
+        site for site in sites if math.dist(site.point, cube.place(site.point)) < 0.05
+    ]
+    for site in state.hills.sites:
+        site.point = cube.place(site.point)
+    state.position = remap.convert(old.position) if old.position else ()
+    if old.tracker:
+        top = building.top_of_model(old.tracker.model, old.record, old_limits)
+        top, moved = remap_top(top, remap, old_limits, limits)
+        machine.start_tracking(top, None)
+        assert state.tracker
+        state.tracker.rounds, state.tracker.model.block.trust = 1, 4.0
+        if not moved:
+            return None
+        # The level at the new place is only a guess, which is no reason to announce a change.
+        state.enter(Phase.CHECK)
+        state.check = Check((), None, machine.window.last + 1, signalled=True)
+        if limits.bounds or not old.estimate:
+            return None
+        return Estimate(cube.place(top.point.tolist()), top.levels[0])
+    centre = cube.place(remap.convert(tuple(home(old, old_limits).tolist())))
+    state.search = Search.around(np.array(centre), limits.first_step)
+    _search_the_window(machine)
+    known = len(state.search.good(state.record)) or limits.bounds
+    return None if known or not old.estimate else Estimate(centre, old.estimate.value)
+
+
+def adopt(machine: Machine, hills: Sequence[Hill], relapses: int | None) -> Estimate | None:
+    state, cube = machine.state, machine.limits.cube
+    if relapses is not None:
+        state.record.diagnosis = Diagnosis(Regime.NOISY, 1.0, relapses=relapses)
+    if not hills:
+        return None
+    best = cube.place(hills[0].point)
+    leader = Leader(best, hills[0].value, 0.0, 0.0)
+    for hill in reversed(hills[1:7]):
+        if math.dist(hill.point, best) > machine.limits.first_step and math.isfinite(hill.value):
+            state.hills.remember(cube.place(hill.point), hill.value, leader)
+    state.record.note_change(0)
+    machine.start_search(np.array(best), machine.limits.first_step / 2)
+    return Estimate(best, hills[0].value)
+
+
+def follow_conditions(state: State, limits: Limits) -> None:
+    """The conditions have moved, and the top with them, before any reading shows it."""
+    record = state.record
+    if state.tracker:
+        model = state.tracker.model
+        model.block.aim(model.situation(record.conditions, limits))
+    if state.search:
+        state.search.follow_conditions(record, limits)
+
+
+def start_again(machine: Machine) -> None:
+    """With no models, and none of the readings that broke them."""
+    state, window = machine.state, machine.window
+    centre = state.estimate.point if state.estimate else state.position
+    state.record.note_change(window.last + 1)
+    state.phase, state.tops = Phase.SEARCH, []
+    point = np.array(centre or (0.5,) * window.dimension)
+    machine.start_search(point, machine.limits.first_step)
+
+
+def _search_the_window(machine: Machine) -> None:
+    state, record, window = machine.state, machine.record, machine.window
+    first = max(record.since, window.first)
+    centre, state.phase = home(state, machine.limits), Phase.SEARCH
+    inside = ((window.points >= 0) & (window.points <= 1)).all(axis=1)[first - window.first :]
+    rows = (np.flatnonzero(inside) + first).tolist()
+    state.search, state.tracker = Search.around(centre, machine.limits.first_step, rows), None
+    state.enter(Phase.SEARCH)
+    state.search.warm_up(record, machine.limits)
+
+
+def _first_that_holds(record: Record) -> int | None:
+    """Going back from the newest readings: the last row that their surrogate still explains."""
+    window = record.window
+    rows = window.good(record.since)
+    count = _RECENT + 4 * window.dimension
+    if len(rows) <= count or window.dimension > MOST_DIMENSIONS:
+        return None
+    recent, older = rows[-count:], rows[:-count][::-1]
+    surrogate = Surrogate.fit(record, recent, window.points[recent].mean(axis=0), 0.1, None)
+    means, errors = surrogate.value.predict(window.points[older], window.conditions[older])
+    misses = surrogate.value.scale.apply(window.values[older, 0]) - means
+    scores = np.minimum(misses**2 / (errors**2 + surrogate.noise**2), 16) - 6
+    sums = np.concatenate([[0], scores.cumsum()])
+    stale = np.flatnonzero(sums - np.minimum.accumulate(sums) > _STALE)
+    return int(older[sums[: stale[0]].argmin()]) + window.first + 1 if len(stale) else None

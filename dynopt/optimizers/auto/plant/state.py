@@ -1,0 +1,83 @@
+"""The phases of the plant engine, and all that it knows."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from dynopt.optimizers.auto.plant.changes import Check
+from dynopt.optimizers.auto.plant.hills import Hills
+from dynopt.optimizers.auto.plant.identification import Identification
+from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.regime import Regime
+from dynopt.optimizers.auto.plant.requests import Request
+from dynopt.optimizers.auto.plant.search import Search
+from dynopt.optimizers.auto.plant.top import Top
+from dynopt.optimizers.auto.plant.tracker import Tracker
+from dynopt.optimizers.contract import Estimate, Point
+from dynopt.plain import Generator
+
+
+class Phase(StrEnum):
+    SEARCH = "search"
+    """A surrogate climbs a hill. There is no tracker."""
+    TRACK = "track"
+    """The local model follows the top, and scouts look elsewhere now and then."""
+    CHALLENGE = "challenge"
+    """A search climbs another hill, while the tracker keeps its own."""
+    CHECK = "check"
+    """A known point is repeated, to explain a surprise."""
+    RECOVER = "recover"
+    """Nothing near gives a value, so it looks further and further for a point that does."""
+
+
+TRANSITIONS = {
+    Phase.SEARCH: (Phase.TRACK, Phase.CHECK, Phase.RECOVER),
+    Phase.TRACK: (Phase.SEARCH, Phase.CHALLENGE, Phase.CHECK, Phase.RECOVER),
+    Phase.CHALLENGE: (Phase.SEARCH, Phase.TRACK, Phase.CHECK),
+    Phase.CHECK: (Phase.SEARCH, Phase.TRACK, Phase.CHALLENGE, Phase.RECOVER),
+    Phase.RECOVER: (Phase.SEARCH, Phase.TRACK, Phase.CHECK),
+}
+
+
+@dataclass(slots=True)
+class Asked:
+    request: Request
+    setpoint: Point
+
+
+@dataclass(slots=True)
+class State:
+    rng: Generator
+    record: Record
+    identification: Identification
+    search: Search | None
+    tracker: Tracker | None = None
+    check: Check | None = None
+    phase: Phase = Phase.SEARCH
+    hills: Hills = field(default_factory=Hills)
+    tops: list[Top] = field(default_factory=list)
+    """As they stood now and then, over the window, so that readings can be withdrawn."""
+    queue: list[Request] = field(default_factory=list)
+    out: dict[int, Asked] = field(default_factory=dict)
+    key: int = 0
+    """The latest row's."""
+    position: Point = ()
+    """The latest point asked or observed."""
+    failures: int = 0
+    """In a row, near the best."""
+    estimate: Estimate | None = None
+    announced: Regime = Regime.EXACT
+    feasible: bool = True
+    """False once it has said that no point seems feasible, until one is."""
+
+    def enter(self, phase: Phase) -> None:
+        """What was planned in the phase before is dropped."""
+        if phase is not self.phase and phase not in TRANSITIONS[self.phase]:
+            raise RuntimeError(f"no transition from {self.phase} to {phase}")
+        self.phase, self.queue = phase, []
+        if phase is not Phase.CHECK:
+            self.check = None
+
+    def resume(self) -> None:
+        """Go on with the models that there are."""
+        both = Phase.CHALLENGE if self.search else Phase.TRACK
+        self.enter(both if self.tracker else Phase.SEARCH)

@@ -1,0 +1,125 @@
+"""The model of a search: a Gaussian process for each channel, on the readings near its centre."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant.kernel import Part
+from dynopt.optimizers.auto.plant.limits import Limits
+from dynopt.optimizers.auto.plant.process import Coordinates, Process
+from dynopt.optimizers.auto.plant.qp import Walls
+from dynopt.optimizers.auto.plant.record import Record
+from dynopt.plain import Array
+
+_MOST_ROWS, _NOISY_ROWS = 100, 40
+_FIRST_ITERATIONS = 8
+_MANY = 40
+"""One more reading then changes the hyperparameters little."""
+_ASPECT = 3.0
+"""No axis of the trust region is longer or shorter than the usual one by more than this."""
+
+
+def capacity(record: Record) -> int:
+    """The readings that a process takes: those that fix a quadratic, and some more."""
+    size = record.window.dimension
+    if len(record.conditions) or not record.instant:
+        return _MOST_ROWS
+    least = 0 if record.diagnosis.exact else _NOISY_ROWS
+    return min(max((size + 1) * (size + 2) // 2 + 3 * size + 6, least), _MOST_ROWS)
+
+
+def errors_of(record: Record, rows: Array, channel: int) -> Array:
+    return np.zeros(len(rows)) if channel else np.asarray(record.window.errors[rows])
+
+
+@dataclass(slots=True)
+class Surrogate:
+    processes: list[Process]
+    rows: Array
+    """The numbers of those that it was fitted to."""
+
+    @classmethod
+    def fit(
+        cls, record: Record, rows: Array, centre: Array, radius: float, earlier: Self | None
+    ) -> Self:
+        """To the nearest of these good rows, which are places in the table."""
+        window, count = record.window, capacity(record)
+        if len(rows) > count and record.instant and not len(record.conditions):
+            offsets = (window.points[rows] - centre) / (earlier.shape if earlier else 1)
+            nearest = np.argsort((offsets[::-1] ** 2).sum(axis=1), kind="stable")[:count]
+            rows = np.sort(rows[::-1][nearest])
+        rows = rows[-count:]
+        coordinates = Coordinates.around(centre, record.conditions, window.points[rows], radius / 4)
+        processes = [
+            Process.fit(
+                coordinates,
+                coordinates.design(window, rows, response, record.diagnosis.exact),
+                window.values[rows, channel],
+                errors_of(record, rows, channel),
+                earlier.processes[channel] if earlier else None,
+                (1 if len(rows) > _MANY else 2) if earlier else _FIRST_ITERATIONS,
+                # A lagging sensor averages the raw values, so only those are linear in the model.
+                bend=not channel and (response.creep or not response.lag),
+            )
+            for channel, response in enumerate(record.responses)
+        ]
+        return cls(processes, rows + window.first)
+
+    @property
+    def value(self) -> Process:
+        return self.processes[0]
+
+    @property
+    def noise(self) -> float:
+        """Of the value, on its scale."""
+        return self.value.deviation(Part.NOISE)
+
+    @property
+    def drifting(self) -> bool:
+        """Time explains much of how the values differ."""
+        return bool(self.value.logs[Part.WALK : Part.DRIFT].max() > -3)
+
+    @property
+    def shape(self) -> Array:
+        """The length of each axis of a trust region of radius 1."""
+        size = self.value.coordinates.dimension
+        logs = np.max([each.logs[:size] - each.logs[:size].mean() for each in self.processes], 0)
+        return np.asarray(np.clip(np.exp(logs.mean() - logs), 1 / _ASPECT, _ASPECT))
+
+    def excess(self, points: Array, conditions: Array, limits: Limits, margin: float) -> Array:
+        """By point and bound: how far it may be broken, with so many standard errors added."""
+        excess = np.empty((len(points), len(limits.bounds)))
+        for place, (channel, sign, bound) in enumerate(limits.bounds):
+            process = self.processes[channel]
+            means, errors = process.predict(points, conditions)
+            limit = process.scale.apply(np.array(sign * bound))
+            excess[:, place] = sign * (means - limit) + margin * errors
+        return excess
+
+    def walls(
+        self, centre: Array, near: Array, conditions: Array, limits: Limits
+    ) -> tuple[Walls, Array]:
+        """For a step from the centre: the constraints as they are at `near`, and their curvatures."""
+        [excess] = self.excess(near[None], conditions, limits, limits.probe_margin)
+        size = len(centre)
+        normals, curvatures = np.empty((len(excess), size)), np.empty((len(excess), size, size))
+        for place, (channel, sign, _) in enumerate(limits.bounds):
+            slope, curvature = self.processes[channel].derivatives(near, conditions)
+            normals[place], curvatures[place] = sign * slope, sign * curvature
+        return Walls(normals, normals @ (near - centre) - excess), curvatures
+
+    def surprise(self, record: Record) -> tuple[float, float]:
+        """The newest value's error against the forecast, and its deviation, in the user's units."""
+        window, process = record.window, self.value
+        rows = self.rows[self.rows >= window.first] - window.first
+        rows = np.append(rows, len(window.table) - 1)
+        response, still = record.responses[0], record.diagnosis.exact
+        design = process.coordinates.design(window, rows, response, still)
+        values = window.values[rows, 0]
+        error, deviation = process.forecast(design, values, errors_of(record, rows, 0))
+        expected = process.scale.invert(float(process.scale.apply(values[-1:])[0]) - error)
+        raw = float(values[-1]) - expected
+        if not (error and raw):
+            return 0.0, deviation / float(process.scale.slope(values[-1:])[0])
+        return raw, deviation * abs(raw / error)

@@ -1,0 +1,224 @@
+"""One hill being followed: rounds of probes, with the summit measured between them."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant import probes
+from dynopt.optimizers.auto.plant.changes import Check, Deviation
+from dynopt.optimizers.auto.plant.edges import find_edge
+from dynopt.optimizers.auto.plant.limits import Limits
+from dynopt.optimizers.auto.plant.model import LocalModel
+from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.requests import Request, Role
+from dynopt.optimizers.auto.plant.rounding import find_quantum
+from dynopt.optimizers.auto.plant.window import Label
+from dynopt.optimizers.contract import Point
+from dynopt.plain import Array, Generator
+
+_SURPRISE, _OUTPUT_SURPRISE = 2.5, 3.5
+"""A reading this many standard deviations off the model starts a check."""
+_DROP = 5.0
+"""One that is so many below it, and below what the hill's shape allows, may be over a cliff."""
+_WILD = 4.0
+_FIRST_REPEATS = 4
+_WIDEST_AFTER_CHANGE = 0.1
+
+
+@dataclass(slots=True)
+class Tracker:
+    model: LocalModel
+    reference: int | None = None
+    """The row of the latest summit that was measured and found good."""
+    directions: list[Point] = field(default_factory=list)
+    heard: int = 0
+    """Probes in this round."""
+    rounds: int = 0
+    """Since the model was built, or the latest change."""
+    since_repeat: int = 0
+    infeasible: int = 0
+    """Rounds in a row that have ended on a summit outside the constraints."""
+
+    @property
+    def calm(self) -> bool:
+        """It can spare an evaluation."""
+        return self.rounds >= 2 * len(self.model.blocks) and not self.model.block.climbing
+
+    def known(self, record: Record) -> int | None:
+        """The reference, if it still stands."""
+        row, window = self.reference, record.window
+        return row if row is not None and window.holds(row) and not window.label(row) else None
+
+    def plan(self, record: Record, limits: Limits, rng: Generator) -> list[Request]:
+        """The next pair of probes; at the start of a round, perhaps the summit first."""
+        model, block = self.model, self.model.block
+        if not self.directions:
+            self.directions = probes.directions(len(block.origin), rng)
+            if requests := self._between_rounds(record, limits):
+                return requests
+        offset = self.directions.pop()
+        self.since_repeat += 2
+        return [Request(Role.PROBE, offset=tuple(sign * x for x in offset)) for sign in (1, -1)]
+
+    def resolve(self, request: Request, record: Record, limits: Limits) -> Array:
+        """A probe is planned in the frame, and placed only now: the conditions may have moved."""
+        model, block = self.model, self.model.block
+        situation = model.situation(record.conditions, limits)
+        if len(request.offset) != len(block.origin):
+            return model.summit(situation)
+        return model.summit(situation, block.safe(block.step + request.offset, situation))
+
+    def hear(self, request: Request, record: Record, limits: Limits) -> int | None:
+        """Learn from the newest row, unless it is a surprise; then return the channel that is."""
+        model, window, row = self.model, record.window, record.window.last
+        model.advance(record, row)
+        views = [model.view(record, row, channel) for channel in range(window.channels)]
+        for channel, view in enumerate(views):
+            if view is None or request.role is Role.OBSERVED:
+                continue
+            error, variance = model.forecast(view, channel)
+            score = error / math.sqrt(variance + model.noises[channel].scatter)
+            if abs(score) > (_OUTPUT_SURPRISE if channel else _SURPRISE):
+                if (
+                    not channel
+                    and score < -_DROP
+                    and -error > 3 * model.block.loss * (1 + view.far)
+                ):
+                    window.relabel(row, Label.DROP)
+                return channel
+        for channel, view in enumerate(views):
+            if view:
+                model.learn(view, channel)
+        if request.role is Role.SUMMIT:
+            self.reference = row
+        self.proceed(request.role, record, limits)
+        return None
+
+    def expects_drop(self, request: Request) -> bool:
+        """A probe toward a known cliff needs no check."""
+        return request.role is Role.PROBE and self.model.block.edge is not None
+
+    def hear_repeat(self, earlier: int, record: Record) -> None:
+        """The newest row repeats one that was taken just before."""
+        for channel, noise in enumerate(self.model.noises):
+            difference, moved = self.model.difference(record, earlier, record.window.last, channel)
+            noise.hear_repeat(difference - moved)
+
+    def hear_failure(self, role: Role, label: Label, record: Record, limits: Limits) -> None:
+        """A point gave no value, was infeasible, or lay over a cliff."""
+        block = self.model.block
+        self.find_edge(record, limits)
+        if role in (Role.SUMMIT, Role.REPEAT, Role.CHECK) and (block.edge or label != Label.FAILED):
+            self.retreat(record, limits, 0.8)
+        self.proceed(role, record, limits)
+
+    def proceed(self, role: Role, record: Record, limits: Limits) -> None:
+        """Aim anew, and end the round if this reading completes it."""
+        model, block = self.model, self.model.block
+        situation = model.situation(record.conditions, limits)
+        self.heard += role is Role.PROBE
+        if self.heard < 2 * max(len(block.origin), 2):
+            block.aim(situation)
+            if block.climbing and role is Role.PROBE:
+                probes.follow(block, situation, None)
+            return
+        for channel, noise in enumerate(model.noises):
+            noise.quantum = find_quantum(record.window, channel, noise.quantum)
+            level = block.banks[channel].mean[: len(block.origin) + 1]
+            noise.resolve(level[0], float(np.abs(level[1:]).mean()) if channel else block.loss)
+        self.find_edge(record, limits)
+        probes.follow(block, situation, record.readback.jitter(block.span))
+        self.heard, self.rounds = 0, self.rounds + 1
+        broken = (block.excess(block.step, situation, 0.0) > 0).any()
+        self.infeasible = self.infeasible + 1 if broken else 0
+        if len(model.blocks) > 1:
+            model.next_block(situation)
+            self.directions = []
+
+    def retreat(self, record: Record, limits: Limits, factor: float) -> None:
+        """Go back to a point that is known to be good, with the probes stretched by a factor."""
+        model, window, row = self.model, record.window, self.known(record)
+        if row is None and len(good := window.good(window.last - 20)):
+            row = self.reference = int(good[-1]) + window.first
+        if row is not None:
+            situation = model.situation(window.conditions[row - window.first], limits)
+            block = model.block
+            z = block.locate(window.point(row), situation.offset)
+            block.move(z, factor * np.eye(len(z)), situation)
+            block.trust, self.directions = 1.0, []
+
+    def deviation(self, check: Check, record: Record) -> Deviation | None:
+        """Of the newest row, which repeats the check's point."""
+        model, row, channel = self.model, record.window.last, check.channel
+        view, noise = model.view(record, row, channel), model.noises[channel]
+        if view is None:
+            return None
+        bank, time = model.block.banks[channel], record.window.time(row)
+        error, variance = model.forecast(view, channel)
+        error -= bank.rate * (time - bank.time)
+        difference, moved = error, 0.0
+        if check.reference is not None and record.window.holds(check.reference):
+            difference, moved = model.difference(record, check.reference, row, channel)
+        variance += max(noise.least, noise.scatter / 2)
+        if len(record.conditions):
+            ends = record.window.conditions[[max(check.first - 1 - record.window.first, 0), -1]]
+            before, now = model.schedule.features(ends)
+            effect = (now - before) @ bank.mean[bank.terms.conditional[:, 0]]
+            variance += (3 * model.unexplained[channel] * effect) ** 2
+        return Deviation(row, time, error, difference - moved, difference, math.sqrt(variance))
+
+    def pass_check(self, check: Check, record: Record, limits: Limits) -> None:
+        """Nothing has changed, so the readings that waited are as good as any."""
+        window = record.window
+        places = window.good(check.first)
+        wild = np.array(self.model.learn_rows(record, places)) > _WILD
+        window.labels[places[:-1][wild[:-1]]] = Label.IGNORED
+        self.reference = window.last
+
+    def react(self, check: Check, record: Record, limits: Limits) -> None:
+        """The level has changed. Unless it is still moving, the top may be some way off."""
+        model, block = self.model, self.model.block
+        change = abs(check.change) + (2 * block.loss if check.signalled else 0)
+        self.reference = record.window.last
+        growth = 1.0
+        if not (check.channel or check.rate):
+            growth = math.sqrt(0.1 * change / (block.loss + 1e-300))
+            growth = max(min(growth, _WIDEST_AFTER_CHANGE / block.radius), 1)
+        self.retreat(record, limits, growth)
+        block.trust = 2.5
+        for channel, noise in enumerate(model.noises):
+            view = model.view(record, record.window.last, channel)
+            error = abs(model.forecast(view, channel)[0]) if view else 0.0
+            if channel == check.channel:
+                model.forget(channel, max(change, error), check.rate)
+            elif error**2 > 4 * noise.scatter:
+                model.forget(channel, error, 0.0)
+        model.learn_rows(record, record.window.good(record.since))
+        self.heard = self.rounds = 0
+
+    def _between_rounds(self, record: Record, limits: Limits) -> list[Request]:
+        model, block, row = self.model, self.model.block, self.known(record)
+        noise, diagnosis, requests = model.noises[0], record.diagnosis, []
+        if row is not None and not (limits.live or noise.quantum or diagnosis.mismatches > 0.3):
+            # Repeats have agreed lately. If they also do after a while, the system is exact.
+            requests.append(Request(Role.REPEAT, tuple(record.window.point(row).tolist()), row))
+        due = min(4 + 2 * noise.repeats, 30) * (3 if block.climbing else 1)
+        repeat = self.since_repeat >= due or (noise.repeats < _FIRST_REPEATS and self.rounds > 0)
+        moved = True
+        if row is not None:
+            offset = model.situation(record.conditions, limits).offset
+            z = block.locate(record.window.point(row), offset) - block.step
+            moved = z @ z > 0.5
+        if moved or repeat or block.edge:
+            requests.append(Request(Role.SUMMIT))
+        if repeat:
+            requests.append(Request(Role.REPEAT))
+            self.since_repeat = 0
+        return requests
+
+    def find_edge(self, record: Record, limits: Limits) -> None:
+        block = self.model.block
+        centre = block.base(self.model.situation(record.conditions, limits).offset)
+        since = record.edges_since
+        block.edge = find_edge(record.window, since, block.span, centre, block.radius, limits.live)
