@@ -6,18 +6,29 @@ PROTOC_VENV := .venv-protoc
 PROTOC_PACKAGES := grpcio-tools==1.66.2 protobuf==5.27.2 mypy-protobuf==3.6.0 setuptools
 FLOOR_VENV := .venv-floor
 FLOOR_TESTS := tests/session tests/dynopt_server/test_protocol.py tests/cli/test_run.py
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+XOPT_VENV := .venv-xopt
+XOPT_TESTS := tests/dynopt_client/test_xopt.py
+# Xopt brings PyTorch, whose build on PyPI takes several GB. Set this to a CPU build to spare that.
+TORCH ?= torch==2.13.0
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/pytest -n auto --dist worksteal --ignore=$(XOPT_TESTS)
 
-.PHONY: demo test test-slow test-floor lint generate check-generated
+.PHONY: demo demo-opcua test test-slow test-xopt test-floor lint generate check-generated
 
 demo: $(VENV)/.solar-plot
 	$(BIN)/python -m examples.solar.demo
 
+demo-opcua: $(VENV)/.opcua-dashboard
+	$(BIN)/python examples/opcua/demo.py
+
 test: $(VENV)/.test
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/.test
+test-slow: $(VENV)/.test test-xopt
 	$(PYTEST) -m slow
+
+test-xopt: $(XOPT_VENV)/.installed
+	$(ONE_THREAD) $(XOPT_VENV)/bin/pytest -q $(XOPT_TESTS)
 
 # The library, server and client with no extras, on the oldest releases that pyproject.toml allows.
 test-floor: $(FLOOR_VENV)/.installed
@@ -55,6 +66,12 @@ $(VENV)/.%: pyproject.toml | $(BIN)/pip
 $(PROTOC_VENV)/.installed: Makefile
 	$(PYTHON) -m venv $(PROTOC_VENV)
 	$(PROTOC_VENV)/bin/pip install --quiet $(PROTOC_PACKAGES)
+	@touch $@
+
+$(XOPT_VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(XOPT_VENV)
+	$(XOPT_VENV)/bin/pip install --quiet $(TORCH)
+	$(XOPT_VENV)/bin/pip install --quiet --editable ".[xopt]" pytest hypothesis
 	@touch $@
 
 $(FLOOR_VENV)/.installed: pyproject.toml
