@@ -3,6 +3,7 @@
 OpenBLAS chooses its kernel when it is loaded, so there is one such process for each kernel.
 """
 
+import gc
 import hashlib
 import json
 import os
@@ -106,10 +107,20 @@ class Tallying(Auto):
         self._tally = tuple(plain["tally"])
 
 
-def _fork_on_request() -> None:
+def _warm_up() -> None:
+    """Do once what a server would do on first use."""
     dynopt.register_optimizer("tallying", Tallying)
     with suppress(ImportError):
         import dynopt_host.store.postgres  # noqa: F401
+    session = dynopt.Session({"x": (0, 1)}, goal="maximize", optimizer="tallying", seed=0)
+    for step in range(40):
+        session.tell(session.ask().id, step % 7)
+    dynopt.Session.load(session.dump())
+    gc.freeze()
+
+
+def _fork_on_request() -> None:
+    _warm_up()
     matrix = np.random.default_rng(0).normal(size=(50, 50))
     print(hashlib.sha256(np.linalg.inv(matrix @ matrix).tobytes()).hexdigest()[:8], flush=True)
     for line in sys.stdin:

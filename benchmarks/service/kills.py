@@ -19,7 +19,7 @@ from dynopt_client import RemoteSession
 TOP = {"a": 62.0, "b": 35.0, "c": 48.0}
 NOISE = 0.3
 WORKERS = 4
-KILLS_PER_SESSION = 25
+KILLS_PER_SESSION = 50
 FAULTS = ("lost", "doubled", "uncounted", "resumed")
 NOISY: dict[str, Any] = {"space": dict.fromkeys(TOP, (0, 100)), "goal": "maximize", "lease": 3600}
 
@@ -51,7 +51,7 @@ def kill_often(
             with _Workers(list(running), seed + done) as workers:
                 for _ in range(min(KILLS_PER_SESSION, kills - done)):
                     # Some kills come at once, while workers reconnect and the session recovers.
-                    workers.wait_for(rng.randint(1, 20) if rng.random() < 0.8 else 0)
+                    workers.wait_for(rng.randint(1, 8) if rng.random() < 0.8 else 0)
                     time.sleep(rng.uniform(0, 0.05))
                     restart_one()
                     found["kills"] += 1

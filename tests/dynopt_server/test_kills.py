@@ -35,7 +35,7 @@ def test_every_value_reaches_auto_once_whatever_the_kernel(forkers, tmp_path, re
     store = request.getfixturevalue("cluster").new_schema() if servers > 1 else f"{tmp_path}/a.db"
     found = kill_often(forkers, store, servers, kills=12, seed=1)
     assert (found["kills"], [found[fault] for fault in FAULTS]) == (12, [0, 0, 0, 0])
-    assert found["acknowledged"] > 50
+    assert found["acknowledged"] > 20
 
 
 @pytest.mark.slow
