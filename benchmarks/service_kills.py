@@ -5,6 +5,7 @@ It writes results/service_kills.json. The URL is that of an empty database.
 
 import argparse
 import json
+import logging
 import sqlite3
 import statistics
 import sys
@@ -64,11 +65,13 @@ def regrets(forkers: Sequence[Forker], folder: Path, seed: int) -> dict[str, flo
 def measure(kills: int, runs: int, postgres: str, folder: Path) -> dict[str, Any]:
     with unlike_forkers() as forkers:
         stores = {"sqlite": (str(folder / "kills.db"), 1), "postgres": (postgres, 2)}
+        pairs = [regrets(forkers, folder, FIRST_SEED + run) for run in range(runs)]
+        sides = [[pair[side] for pair in pairs] for side in ("restarted", "unbroken")]
+        print(f"regret after a restart ÷ unbroken: {ratio(*sides):.2f}", flush=True)
         audits = {
             name: kill_often(forkers, location, servers, kills // 2, FIRST_SEED)
             for name, (location, servers) in stores.items()
         }
-        pairs = [regrets(forkers, folder, FIRST_SEED + run) for run in range(runs)]
         kernels = len({forker.fingerprint for forker in forkers})
     return {"version": 1, "kernels_that_differ": kernels, "stores": audits, "regrets": pairs}
 
@@ -77,16 +80,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgres", metavar="URL", required=True)
     parser.add_argument("--kills", type=int, default=1_000, help="half of them on each store")
-    parser.add_argument("--runs", type=int, default=30, help="pairs of runs for the regret")
+    parser.add_argument("--runs", type=int, default=20, help="pairs of runs for the regret")
     parser.add_argument("--print-only", action="store_true")
     flags = parser.parse_args()
+    logging.getLogger("dynopt_client").setLevel(logging.ERROR)
 
     with tempfile.TemporaryDirectory() as folder:
         results = measure(flags.kills, flags.runs, flags.postgres, Path(folder))
     for name, audit in results["stores"].items():
         print(f"{name}:", ", ".join(f"{count:,} {what}" for what, count in audit.items()))
-    sides = [[pair[side] for pair in results["regrets"]] for side in ("restarted", "unbroken")]
-    print(f"regret after a restart ÷ unbroken: {ratio(*sides):.2f}")
     print(f"kernels that round differently: {results['kernels_that_differ']}")
     if not flags.print_only:
         RESULTS.write_text(json.dumps(results, indent=1) + "\n")

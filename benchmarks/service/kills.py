@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+import sys
 import threading
 import time
 import uuid
@@ -56,6 +57,7 @@ def kill_often(
                     restart_one()
                     found["kills"] += 1
                 found.update(workers.audit())
+            print(dict(found), file=sys.stderr)
     finally:
         for forker in running.values():
             forker.kill()

@@ -23,7 +23,8 @@ from tests.servers import Server
 from tests.serving import SERIAL, SPACE, drive, eventually, health
 
 FLAGS = [field.name for field in dataclasses.fields(Flags)]
-VALUES = {"log_level": "debug", "log_format": "json", "insecure": None, "check_health": None}
+VALUES = {"log_level": "debug", "log_format": "json"}
+VALUES |= dict.fromkeys(("insecure", "check_health", "http_api"))
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +46,10 @@ def metrics(server):
 @pytest.mark.parametrize("name", FLAGS)
 def test_every_flag_can_come_from_the_environment_and_is_documented(name):
     flag, value = "--" + name.replace("_", "-"), VALUES.get(name, "7")
-    given = parse_flags([flag, value] if value else [flag], {})
-    assert parse_flags([], {f"DYNOPT_SERVER_{name.upper()}": value or "true"}) == given
-    assert given != parse_flags([], {})
+    needed = ["--http", "80"] if name == "http_api" else []
+    given = parse_flags([*needed, flag, value] if value else [*needed, flag], {})
+    assert parse_flags(needed, {f"DYNOPT_SERVER_{name.upper()}": value or "true"}) == given
+    assert given != parse_flags(needed, {})
     assert f"`{flag}" in (Path(__file__).parents[2] / "docs" / "operation.md").read_text()
 
 
