@@ -70,6 +70,11 @@ class Identification:
             sentence += " It is too slow to follow, so the best is a guess: read it less often."
         return sentence
 
+    def is_due(self, record: Record) -> bool:
+        """A plant that gives the same value again and again, from any side, has no memory."""
+        proven = record.diagnosis.exact and record.diagnosis.matches > 1 and record.instant
+        return record.window.last >= self.due and not proven
+
     def look(self, record: Record, rows: Array) -> int | None:
         """At the next channel, in these rows. Return it, if its response is now another."""
         window = record.window

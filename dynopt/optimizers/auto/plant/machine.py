@@ -49,7 +49,7 @@ class Machine:
         if good and request.role is not Role.RECOVER:
             state.failures = 0
         if state.phase in (Phase.SEARCH, Phase.TRACK):
-            self._review_response(self.window.last >= state.identification.due)
+            self._review_response(state.identification.is_due(self.record))
 
     def signal_change(self) -> None:
         state, first = self.state, self.window.last + 1
@@ -77,7 +77,7 @@ class Machine:
         state.enter(Phase.TRACK)
 
     def _hear_trial(self, search: Search, request: Request) -> None:
-        state, record = self.state, self.record
+        record = self.record
         if request.role is Role.TRIAL and search.surprised(record):
             return self._start_check(search.row_at(record, search.centre), request.role)
         record.hear_repeat(record.repeat_of(request), self.window.last)

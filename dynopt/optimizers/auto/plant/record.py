@@ -88,7 +88,7 @@ class Record:
         values = window.values[ends, 0]
         equal = abs(values[0] - values[1]) <= _ROUNDING * np.abs(values).max()
         telling = equal and (row > earlier + 1 if revisit is None else revisit)
-        if telling:
+        if telling and not self.diagnosis.exact:
             first = self.diagnosis.regime is None
             telling = not (is_coarse(window) or (not first and find_quantum(window, 0, 0.0)))
             if first and not telling and len(window.good()) > 4 * window.dimension + 20:

@@ -33,6 +33,8 @@ _SIGNAL = 2.0
 _SURPRISE = 6.0
 """A reading this many standard deviations off the surrogate starts a check."""
 _DIGITS = 1e-14
+_LONE = 10.0
+"""A reading that tops the others by so many times their range is repeated."""
 _FLAT = 6.0
 """Values that span no more than so many times the noise show no hill."""
 _CAUTION = 0.5
@@ -54,6 +56,8 @@ class Search:
     """The numbers of its readings."""
     surrogate: Surrogate | None = None
     trials: int = 0
+    checked: int = 0
+    """The trials at the latest check."""
     misses: int = 0
     """Trials in a row that did not move the centre."""
     stalls: int = 0
@@ -185,9 +189,16 @@ class Search:
 
     def check_due(self, record: Record) -> bool:
         """The first repeat waits until the steepest part of the climb is over."""
-        size = len(self.centre)
-        first = 2 * size + 8 if size <= MOST_DIMENSIONS else _SCALE_STEPS + 1
-        return self.trials % (3 * size + 12) == first and not record.lag
+        size, waited = len(self.centre), self.trials - self.checked
+        if record.lag or waited < 4:
+            return False
+        if record.diagnosis.regime is None:
+            first = 2 * size + 8 if size <= MOST_DIMENSIONS else _SCALE_STEPS + 1
+            if self.trials >= first:
+                return True
+        values = np.sort(record.window.values[self.good(record), 0])
+        lone = len(values) > 3 and values[-1] - values[-2] > _LONE * (values[-2] - values[0])
+        return bool(lone) or waited >= 3 * size + 12
 
     def surprised(self, record: Record) -> bool:
         """By the newest row, which is not yet one of its own."""
@@ -229,7 +240,7 @@ class Search:
             elif not record.diagnosis.exact and record.instant:
                 window.relabel(check.first, Label.DROP)
         self.rows += range(check.first, window.last + 1)
-        self.trials += 1
+        self.checked = self.trials = self.trials + 1
         self.refit(record, limits)
         return doubted
 
@@ -307,8 +318,8 @@ class Search:
         return float(np.abs(means[1:] - means[0]).mean())
 
     def _lost_in_noise(self, surrogate: Surrogate, record: Record) -> bool:
-        noisy = not record.diagnosis.exact
-        return noisy and self._rim(surrogate, record) < _SIGNAL * surrogate.noise
+        noisy = record.diagnosis.regime and not record.diagnosis.exact
+        return bool(noisy) and self._rim(surrogate, record) < _SIGNAL * surrogate.noise
 
     def _flat(self, surrogate: Surrogate, record: Record) -> bool:
         """No reading so far stands out from the noise."""

@@ -17,7 +17,8 @@ _OPTIMISM = {True: 0.7, False: 1.0}
 _EXACT_OPTIMISM = 0.3
 _DAMPINGS = (1e-9, 0.03, 0.2, 0.6, 1.0, 3.0)
 """In units of the damping that would keep a step on a plane within the region."""
-_CLOUD = 40
+_CLOUD = np.geomspace(0.1, 1, 48)[:, None]
+"""The widths of some random points around one, against the widest."""
 _DITHER, _WIDEST_DITHER = 0.4, 0.08
 """In radii, and in the unit cube."""
 _BESIDE = 0.15
@@ -115,8 +116,8 @@ def next_trial(
         return np.asarray(points[np.lexsort((-means - optimism * errors, violations, barred))[0]])
 
     def cloud(around: Array, width: float) -> Array:
-        widths = width * np.geomspace(0.1, 1, _CLOUD)[:, None] / np.sqrt(size)
-        return np.asarray(around + widths * rng.standard_normal((_CLOUD, size)))
+        widths = _CLOUD * (width / np.sqrt(size))
+        return np.asarray(around + widths * rng.standard_normal((len(_CLOUD), size)))
 
     steps = newton_steps(surrogate, region, conditions, edge, limits)
     candidates = [steps, steps / 2, cloud(steps[-2], 1.0), cloud(np.zeros(size), 3.0)]
@@ -131,10 +132,8 @@ def next_trial(
         )
         if np.maximum(excess[0], 0).sum() <= np.maximum(excess[1], 0).sum():
             return np.asarray(shaken)
-    for width in (0.7, 0.25):
-        step = region.steps(point)
-        point = choose(np.vstack([step, cloud(step, width * min(np.sqrt(step @ step) + 0.1, 1))]))
-    return point
+    step = region.steps(point)
+    return choose(np.vstack([step, cloud(step, 0.5 * min(np.sqrt(step @ step) + 0.1, 1))]))
 
 
 def emptiest(region: Region, known: Array, rng: Generator) -> Array:
