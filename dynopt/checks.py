@@ -72,6 +72,8 @@ def text(given: object, field: str, longest: int) -> str:
     """Text that the wire and every store can carry."""
     if not isinstance(given, str):
         raise wrong("text", given, field)
+    if not given:
+        return given
     if len(given) > longest:
         raise LimitError(f"must be at most {longest:,} characters long, got {len(given):,}", field)
     if "\0" in given or (not given.isascii() and any("\ud800" <= c <= "\udfff" for c in given)):

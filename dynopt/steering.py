@@ -72,7 +72,7 @@ class Amendment:
         start = self.start
         if start is None and definition.start:
             start = Space(parameters).snap(definition.start)
-        changed = {
+        changed: dict[str, Any] = {
             "space": parameters,
             "constraints": definition.constraints | self.constraints,
             "options": definition.options | self.options,

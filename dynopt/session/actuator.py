@@ -17,7 +17,7 @@ class Actuator:
     positions: list[Params] = field(default_factory=list)
     """Where the knobs may stand: the last sure place, and the asks since that nobody answered.
 
-    It is kept up only under step limits.
+    Without step limits it is only the last sure place.
     """
     misses: list[float] = field(default_factory=list)
     """The latest distances from setpoint to readback, in the unit cube."""
@@ -46,23 +46,27 @@ class Actuator:
         self.position = params
 
     def send(self, id: int, params: Params, limited: bool) -> None:
-        """Keep only the extremes of each parameter, since they decide what is within reach."""
         self.position, self.sent = params, id
         if limited:
-            places = [*self.positions, params]
-            self.positions = [
-                {name: extreme(place[name] for place in places) for name in params}
-                for extreme in (min, max)
-            ]
+            self._may_stand_at(params)
 
     def reached(self, id: int, params: Params) -> None:
         """A candidate has been told. If it was the latest, the knobs stand there."""
         if id == self.sent:
             self.positions = [params]
 
-    def amended(self, before: Space) -> None:
-        if self.position and not self.is_limited(before):
-            self.positions = [self.position]
+    def amended(self) -> None:
+        """Step limits may begin now, so note the doubt that was not kept up without them."""
+        if self.position and self.sent:
+            self._may_stand_at(self.position)
+
+    def _may_stand_at(self, params: Params) -> None:
+        """Keep only the extremes of each parameter, since they decide what is within reach."""
+        places = [*self.positions, params]
+        self.positions = [
+            {name: extreme(place[name] for place in places) for name in params}
+            for extreme in (min, max)
+        ]
 
     def stop_before(self, target: Params, space: Space) -> Params | None:
         """The next stop on the straight way to a target; None if that is within reach."""

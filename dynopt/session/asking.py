@@ -5,7 +5,7 @@ import math
 from dynopt.limits import MAX_PENDING
 from dynopt.optimizers.contract import Purpose
 from dynopt.records import Candidate
-from dynopt.session.leases import Lease, Target, is_incidental
+from dynopt.session.leases import INCIDENTAL, Lease, Target
 from dynopt.session.machine import Machine
 from dynopt.session.units import Conditions
 from dynopt.space import Params
@@ -56,18 +56,19 @@ def _issue(machine: Machine, count: int, worker: str, deadline: float) -> list[L
     state, space = machine.state, machine.units.space
     leases, actuator = state.leases, state.actuator
     limited = actuator.is_limited(space)
-    count = min(count, (1 if limited else MAX_PENDING) - len(leases.out))
-    if count > 0 and not state.hold:
+    if count > (room := (1 if limited else MAX_PENDING) - len(leases.out)):
+        count = max(0, room)
+    if count and not state.hold:
         _fetch_targets(machine, count)
     if machine.playback:
         recorded = [each for each in machine.playback.candidates if each.id > leases.last_id]
         stops, first_id = _adopt(machine, recorded), recorded[0].id if recorded else 0
     else:
-        stops, first_id = _next_stops(machine, max(0, count), limited), leases.last_id + 1
+        stops, first_id = _next_stops(machine, count, limited), leases.last_id + 1
     issued = []
     for id, (number, params, purpose) in enumerate(stops, first_id):
         lease = Lease(id, number, params, purpose, state.log.epoch, worker, deadline)
-        lease.incidental, lease.conditions = is_incidental(purpose), state.conditions
+        lease.incidental, lease.conditions = purpose in INCIDENTAL, state.conditions
         leases.hand_out(lease)
         actuator.send(id, params, limited)
         issued.append(lease)
@@ -117,7 +118,7 @@ def _adopt(machine: Machine, recorded: list[Candidate]) -> list[Stop]:
     for candidate in recorded:
         params, purpose = space.typed(candidate.params), candidate.purpose
         number = 0 if state.hold or purpose is Purpose.HOLD else next(iter(waiting), 0)
-        if not is_incidental(purpose):
+        if purpose not in INCIDENTAL:
             target = Target(None, space.to_point(params), params, purpose)
             if not (number and _same(leases.targets[number], target)):
                 number = by_params.get(tuple(params.values()), 0)

@@ -20,7 +20,11 @@ def update_best(machine: Machine, taken: Taken, id: int | None) -> None:
     if estimate is None:
         if old:
             old.unbacked = True
-    elif old and old.estimate == estimate and old.epoch == state.log.epoch:
+    elif (
+        old
+        and old.epoch == state.log.epoch
+        and (old.estimate is estimate or old.estimate == estimate)
+    ):
         old.unbacked = False
     else:
         new = state.best = _recommendation(machine, estimate, taken)

@@ -12,6 +12,9 @@ from dynopt.records import Candidate
 from dynopt.session.answers import Answer
 from dynopt.space import Params
 
+INCIDENTAL = (Purpose.TRANSIT, Purpose.HOLD)
+"""The purposes of candidates that answer no target."""
+
 
 @dataclass(slots=True)
 class Target:
@@ -131,7 +134,7 @@ class Leases:
         self.out, self.lapsed = {}, {}
         for each in lost:
             lease = Lease(each.id, 0, dict(each.params), each.purpose, each.epoch, "", 0.0)
-            lease.incidental = is_incidental(each.purpose)
+            lease.incidental = each.purpose in INCIDENTAL
             self.lapsed[each.id] = lease
         self.last_id = max(self.last_id, last_id)
 
@@ -142,13 +145,10 @@ class Leases:
 
     def trim(self, batch: int) -> None:
         """Forget the oldest leases, but never a part of the latest batch."""
-        size = max(WINDOW, batch)
+        size = batch if batch > WINDOW else WINDOW
         _trim(self.told, size)
-        _trim(self.lapsed, size)
-
-
-def is_incidental(purpose: Purpose) -> bool:
-    return purpose in (Purpose.TRANSIT, Purpose.HOLD)
+        if self.lapsed:
+            _trim(self.lapsed, size)
 
 
 def _trim(entries: dict[Any, Any], size: int) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dynopt.errors import FormatError
+from dynopt.session.history import Entry
 
 
 def from_version_1(old: Any) -> dict[str, Any]:
@@ -23,7 +24,9 @@ def _migrated(ledger: Any, story: Any, actuator: Any) -> dict[str, Any]:
     position = latest["params"] if latest else None
     if len(actuator["positions"]) == 1:
         [position] = actuator["positions"]
-    first = groups["told"].get("1")
+    first, best = groups["told"].get("1"), story["standing"]
+    # The best stands for all that was measured, should the optimizer have to start again.
+    recent = [_as_old_data(best)] if best else []
     return {
         "leases": groups
         | {
@@ -37,12 +40,18 @@ def _migrated(ledger: Any, story: Any, actuator: Any) -> dict[str, Any]:
         "history": {
             "tells": story["tells"],
             "last_measurement": story["last_measurement"],
+            "recent": recent,
             "first": (0, first["answer"][0] if first else None) if story["tells"] else None,
         },
         "actuator": actuator
         | {"position": position, "sent": last_id if str(last_id) in groups["out"] else 0},
-        "best": story["standing"] and story["standing"] | {"sequence": story["last_measurement"]},
+        "best": best,
     }
+
+
+def _as_old_data(best: Any) -> Entry:
+    known = (best["params"], best["value"], True, (), best["epoch"], None, None)
+    return Entry(0, None, *known, historical=True)
 
 
 def _lease(ticket: Any) -> Any:

@@ -28,7 +28,7 @@ def amend(machine: Machine, definition: Definition) -> None:
     if old not in state.earlier:
         state.earlier.append(old)
         del state.earlier[1 : 1 - MAX_EARLIER_DEFINITIONS]
-    state.actuator.amended(before)
+    state.actuator.amended()
     pins = space.pins
     state.mismatched_pins = [n for n in state.mismatched_pins if pins.get(n) == before.pins[n]]
     if state.hold:

@@ -1,5 +1,6 @@
-"""Writes the samples of a release: python -m tests.stored.samples tests/stored/FOLDER
+"""Writes the samples of a release: python -m tests.stored.samples tests/stored/FOLDER [PART...]
 
+The parts are those of `WRITERS`; by default, all.
 Samples that exist are never written again. Add a folder when a format or a state changes.
 """
 
@@ -21,6 +22,11 @@ SPACE = {
 }
 LIMITED = SPACE | {"x": dynopt.Parameter(0, 10, max_step=0.5)}
 START = {"x": 2, "y": 0, "gain": 1}
+STEERED = {
+    "space": LIMITED | {"y": dynopt.Parameter(-5, 5, integer=True)},
+    "start": START,
+    "constraints": {"nox": (None, 9)},
+}
 CASES = {name: (name, 0.0, {}) for name in dynopt.optimizer_names()} | {
     "auto-noisy": ("auto", 0.05, {}),
     "auto-live": ("auto", 0.05, {"options": {"live": True}, "space": LIMITED, "start": START}),
@@ -55,6 +61,28 @@ def write_dumps(folder):
     (folder / "dumps.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def step_with_outputs(session, measure):
+    candidate = session.ask()
+    outputs = {"nox": candidate.params["x"], "o2": 3}
+    session.tell(candidate.id, measure(candidate.params), outputs=outputs, uncertainty=0.05)
+    return candidate
+
+
+def write_steered_dump(folder):
+    """It has been amended and is paused, with results withdrawn and a candidate out."""
+    session, measure = session_of("chpso", **STEERED), plant((3, 1), 0.05)
+    for step in range(120):
+        if step == 60:
+            session.amend(space={"x": (1, 12)}, constraints={"nox": (None, 8)})
+        if step == 90:
+            session.withdraw([88, 89], reason="the shutter was closed")
+            session.pause()
+        step_with_outputs(session, measure)
+    session.ask()
+    (folder / "steered.dump").write_bytes(session.dump())
+    (folder / "steered.json").write_text(json.dumps(seen(session)) + "\n")
+
+
 def command(folder, *arguments):
     run = [sys.executable, "-m", "dynopt_cli", *map(str, arguments)]
     return subprocess.run(run, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
@@ -73,8 +101,10 @@ def write_state_file(folder):
     (folder / "plant.dynopt.lock").unlink()
 
 
+WRITERS = {"dumps": write_dumps, "steered": write_steered_dump, "state-file": write_state_file}
+
 if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir()
-    write_dumps(target)
-    write_state_file(target)
+    for part in sys.argv[2:] or WRITERS:
+        WRITERS[part](target)

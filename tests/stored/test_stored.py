@@ -8,9 +8,11 @@ import pytest
 
 import dynopt
 from tests.session.driving import drive, hill
-from tests.stored.samples import command, plant, run_to, seen
+from tests.stored.samples import STEERED, command, plant, run_to, seen, step_with_outputs
 
-FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/dumps.json"))
+HERE = Path(__file__).parent
+FOLDERS = sorted(path.parent for path in HERE.glob("*/dumps.json"))
+STEERED_DUMPS = sorted(HERE.glob("*/steered.dump"))
 DUMPS = {
     f"{folder.name}/{case}": expected
     for folder in FOLDERS
@@ -34,7 +36,7 @@ def test_every_optimizer_has_a_dump():
 
 @pytest.mark.parametrize("case", DUMPS)
 def test_a_dump_opens_whole_and_follows_the_next_move(case):
-    session = dynopt.Session.load((Path(__file__).parent / f"{case}.dump").read_bytes())
+    session = dynopt.Session.load((HERE / f"{case}.dump").read_bytes())
     assert as_stored(seen(session), DUMPS[case]["seen"]) == DUMPS[case]["seen"]
     [out], before, top = session.pending(), session.best().params, (6, -1)
     session.tell(out.id, hill(out.params, (3.5, 1)))
@@ -43,6 +45,37 @@ def test_a_dump_opens_whole_and_follows_the_next_move(case):
     assert candidates[0].id == out.id + 1
     assert hill(before, top) < 95
     assert hill(session.best().params, top) > 99
+
+
+def test_a_dump_of_version_1_can_be_steered_at_once():
+    session = dynopt.Session.load((HERE / "0.1/chpso.dump").read_bytes())
+    [out], best = session.pending(), session.best()
+    assert session.status().position == out.params
+    assert session.status().start_value is not None
+    with pytest.raises(dynopt.ForgottenCandidateError):
+        session.withdraw([out.id - 1])
+    session.tell(out.id, 1e6)
+    session.withdraw([out.id])
+    assert (session.best().params, session.best().value) == (best.params, best.value)
+    session.amend(space={"x": {"max_step": 0.1}})
+    session.pause({"x": 10, "y": 0, "gain": 1})
+    assert session.ask().params["x"] == pytest.approx(out.params["x"] + 0.1)
+
+
+@pytest.mark.parametrize("path", STEERED_DUMPS, ids=lambda path: path.parent.name)
+def test_a_steered_dump_opens_whole_and_goes_on(path):
+    session = dynopt.Session.load(path.read_bytes())
+    stored = json.loads(path.with_suffix(".json").read_text())
+    assert json.dumps(as_stored(seen(session), stored)) == json.dumps(stored)
+    first = dynopt.Definition.parse(goal="maximize", optimizer="chpso", **STEERED)
+    assert session.definition.differences(first)
+    assert not session.differences(first)
+    assert session.withdraw([88, 90])[0].sequences == [90]
+    [out] = session.pending()
+    session.release(out.id)
+    assert step_with_outputs(session, hill).purpose == "hold"
+    session.unpause()
+    assert step_with_outputs(session, hill).purpose != "hold"
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
