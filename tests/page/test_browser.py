@@ -140,6 +140,7 @@ def test_a_steered_session_on_a_narrow_screen(page, tmp_path):
         expect(page.locator("#answers")).to_contain_text("Starved of results")
         session.observe({"air": 1}, 1, outputs={MARKUP: 30}, conditions={"load": 50})
         session.observe({"air": 9}, 2, outputs={MARKUP: 45}, conditions={"load": 50})
+        session.observe({"air": 9}, 2, outputs={MARKUP: 46}, conditions={"load": 50})
         bad = step(1000, 0)
         eventually(lambda: drawn(page, "search", "y") == [1000])
         session.withdraw([bad], reason="the shutter was closed")
@@ -149,11 +150,11 @@ def test_a_steered_session_on_a_narrow_screen(page, tmp_path):
 
         eventually(lambda: drawn(page, "hold", "y") == [3])
         values = [drawn(page, series, "y") for series in ("search", "withdrawn", "infeasible")]
-        assert values == [[], [1000], [2]]
-        assert drawn(page, "amended") == [3.5, 3.5, None]
+        assert values == [[], [1000], [2, 2]]
+        assert drawn(page, "amended") == [4.5, 4.5, None]
         eventually(lambda: figure(page, "paths", "high") == [10, 10, 12, 12])
         assert figure(page, "outputs", "high") == [40, 40, 35, 35]
-        assert figure(page, "outputs", "high", "x")[1:3] == [3.5, 3.5]
+        assert figure(page, "outputs", "high", "x")[1:3] == [4.5, 4.5]
         headings = [f"{MARKUP}at most 35", "air0 to 12", "load20 to 100"]
         expect(page.locator(".paths .heading")).to_have_text(headings)
 
@@ -161,7 +162,7 @@ def test_a_steered_session_on_a_narrow_screen(page, tmp_path):
         expect(page.locator("#answers dt")).to_have_text(list(answers))
         expect(page.locator("#answers.paused")).to_contain_text("Paused, holding air = 5.")
         expect(page.locator("#answers")).to_contain_text(answers["Constraints"])
-        for words in ("paused", "amended", "the shutter was closed", "constraint broken"):
+        for words in ("paused", "amended", "the shutter was closed", "the latest of 2 times"):
             expect(page.locator("#events")).to_contain_text(words)
         assert page.locator("main img, main a").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360

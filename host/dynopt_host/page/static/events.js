@@ -10,7 +10,18 @@ const SOURCES = {
   model: "found by the model",
 };
 
-function item(event) {
+/** A plant that rides a limit may break it often, which would bury all other events. */
+function folded(events) {
+  const runs = [];
+  for (const event of events) {
+    const run = runs.at(-1);
+    if (event.kind === "constraint_broken" && run?.[0].kind === event.kind) run.push(event);
+    else runs.push([event]);
+  }
+  return runs;
+}
+
+function item([event, ...earlier]) {
   const details = [
     event.source && `epoch ${count(event.epoch)}, ${SOURCES[event.source] ?? event.source}`,
     event.expected !== null && `expected ${number(event.expected)}`,
@@ -19,11 +30,12 @@ function item(event) {
     event.kind.startsWith("candidate_") && `candidate ${event.candidate_id}`,
     event.detail,
   ].filter(Boolean);
+  const times = earlier.length ? `, the latest of ${earlier.length + 1} times` : "";
   return element(
     "li",
     "",
     element("span", "note sequence", count(event.sequence)),
-    element("span", event.kind, event.kind.replaceAll("_", " ")),
+    element("span", event.kind, event.kind.replaceAll("_", " ") + times),
     element("p", "note", details.join(", ")),
   );
 }
@@ -55,10 +67,8 @@ export function eventsView(name, wake) {
       const last = log.end ?? session.last_event;
       if (last > log.seen) await read(log, last);
       const none = log.rest ? `None from ${count(log.rest + 1)} to ${count(log.seen)}.` : "None.";
-      fill(
-        byId("events"),
-        ...(log.events.length ? log.events.map(item) : [element("li", "note", none)]),
-      );
+      const runs = byId("routine").checked ? log.events.map((one) => [one]) : folded(log.events);
+      fill(byId("events"), ...(runs.length ? runs.map(item) : [element("li", "note", none)]));
       byId("older").hidden = !log.rest;
       byId("latest").hidden = log.end === undefined;
     },

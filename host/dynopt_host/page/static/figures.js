@@ -7,7 +7,7 @@ const MOST_LINES = 40;
 const SYMBOLS = {
   detect: "diamond",
   reevaluate: "square",
-  hold: "line-ew-open",
+  hold: "triangle-right",
   observed: "star",
   withdrawn: "x-thin-open",
   infeasible: "circle-open",

@@ -58,8 +58,8 @@ export function sessionView(name, { wake, restart }) {
       const scrolled = byId("best").lastChild?.scrollTop;
       fill(byId("best"), element("h2", "", "Recommendation"), ...recommendation(session));
       byId("best").lastChild.scrollTop = scrolled;
-      const [unread] = await Promise.all([charts.refresh(session), events.refresh(session)]);
-      return unread;
+      await events.refresh(session);
+      return charts.refresh(session);
     },
     close: charts.close,
   };
