@@ -11,6 +11,8 @@ const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubl
 /** The kinds of path, and the ids of their places on the page. */
 const PATHS = { outputs: "outputs", parameters: "paths", conditions: "conditions" };
 
+const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
+
 function note({ first, last, unread, width }) {
   if (last < first) return "No measurements.";
   if (unread)
@@ -129,6 +131,7 @@ export function chartsView(name, wake) {
       if (dragging) return false;
       // The server reads on while this is drawn. If it fails, so will the next request.
       if (charts.unread) get("charts", query).catch(() => {});
+      await plotlyLoaded;
       drawn = { state, charts, axis };
       const frame = {
         axis,
