@@ -17,7 +17,7 @@ from dynopt.bench.plants.rivals import Rival, RivalSettings, Search
 from dynopt.bench.plants.williams_otto import WilliamsOtto
 from dynopt.optimizers.contract import Status
 
-LENGTH, RIVAL_SEEDS = 100, SEEDS[:3]
+LENGTH, RIVAL_SEEDS = 100, SEEDS[:2]
 COLUMNS = ("Regret of the points tried", "Of the last best", "Points beyond a limit")
 
 
