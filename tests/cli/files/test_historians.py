@@ -2,8 +2,9 @@
 
 import io
 import math
+import random
 import tracemalloc
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import openpyxl
@@ -232,7 +233,7 @@ def test_a_workbook_reads_as_its_csv_would(read):
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_rows(tmp_path):
     def peak(count):
-        rows = "".join(f"{count - n},0.1,0.2,{n}\n" for n in range(count))
+        rows = "".join(f"{n},0.1,0.2,{n}\n" for n in range(count))
         (tmp_path / "old").write_text(f"at,a,b,value\n{rows}")
         tracemalloc.start()
         try:
@@ -243,3 +244,15 @@ def test_memory_does_not_grow_with_the_rows(tmp_path):
             tracemalloc.stop()
 
     assert peak(90_000) < 1.3 * peak(30_000)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [str, lambda at: datetime.fromtimestamp(at, UTC), lambda at: f"1970-01-01 {timedelta(0, at)}"],
+)
+def test_a_long_file_reads_as_a_short_one_does(read, written):
+    times = random.Random(1).sample(range(36_000, 42_000), 6_000)
+    rows = [f"{written(at)},0.5,{'Bad' if at == 41_000 else 0.5},{at}" for at in times]
+    found = read(" / ".join(["time,a,b,value", *rows, "Total,1,1,1"]))
+    expected = [at for at in sorted(times) if at != 41_000]
+    assert (found.times, [row[2] for row in found.rows], found.skipped) == (expected, expected, 2)

@@ -34,12 +34,25 @@ class _Body:
         self._header = table.header
         self._order: dict[int, int] = {}
         """Where each column stands below a later header that has another order."""
-        self._begun = self._gap = self._labelled = False
+        self._begun = self._amid_data = self._gap = self._labelled = False
         self._other_table = 0
         """The line on which another table began, while that lasts."""
 
     def rows(self) -> Iterator[Row]:
+        first, is_plain = self._numeric[0], _PLAIN_NUMBER.fullmatch
+        header, label_free = self._table.header, 0 in self._used
         for line, given in self._table.records():
+            # Nearly every row is like the one before it, and needs none of the questions below.
+            if (
+                self._amid_data
+                and len(given) == len(header)
+                and is_plain(given[first])
+                and ((label_free and given[0]) or given[0][:1].isdigit())
+                and given != header
+            ):
+                yield line, given
+                continue
+            self._amid_data = False
             if not (any(given) and "".join(given).strip()):
                 self._gap = True
                 continue
@@ -58,17 +71,14 @@ class _Body:
                 continue
             if len(given) != len(self._header):
                 self._check_width(given, line)
-            self._begun = True
+            self._begun, self._amid_data = True, not self._order
             yield line, cells
 
     def _has_numbers(self, cells: list[str]) -> bool:
-        first = self._numeric[0]
-        if first < len(cells) and _PLAIN_NUMBER.fullmatch(cells[first]):
-            return True
         if len(cells) < len(self._header) and cells[0].startswith("#"):
             return False
         texts = [cells[place] for place in self._numeric if place < len(cells)]
-        if any(map(is_number, texts)):
+        if any(_PLAIN_NUMBER.fullmatch(text) or is_number(text) for text in texts):
             return True
         several = sum(map(bool, cells)) > 1
         unreadable = len(texts) == len(self._numeric) and all(map(looks_numeric, texts))

@@ -6,7 +6,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import lru_cache
-from typing import TypeVar
+from itertools import compress, islice
+from operator import not_
+
+import numpy as np
+from numpy.typing import NDArray
 
 from dynopt.errors import LimitError
 from dynopt.optimizers.contract import Status
@@ -16,12 +20,15 @@ from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.headings import loose
 from dynopt_cli.files.history import FIELDS
 from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.numbers import decimal_marks, looks_numeric, read_number
+from dynopt_cli.files.numbers import decimal_marks, looks_numeric, read_number, read_plain_numbers
+from dynopt_cli.files.spool import Array
 from dynopt_cli.files.table import Row, Table
 
 MAX_ROWS = 20_000_000
 
-T = TypeVar("T")
+_CELLS_AT_ONCE = 10_000
+
+Mask = NDArray[np.bool_]
 
 _STATUSES = {status.value: status for status in Status} | {"good": Status.OK}
 _STATUSES |= dict.fromkeys(["bad", "uncertain", "questionable"], Status.FAILED)
@@ -45,6 +52,19 @@ class Hints:
     sheet: str | None = None
 
 
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows of data. A column at a time is several times quicker to read than a row."""
+
+    lines: Sequence[int]
+    times: Array
+    columns: list[Sequence[str]]
+
+    def only(self, kept: list[bool]) -> "Chunk":
+        columns: list[Sequence[str]] = [list(compress(each, kept)) for each in self.columns]
+        return Chunk(list(compress(self.lines, kept)), self.times[kept], columns)
+
+
 class Cells:
     """It first looks through the table, for what its cells show of their form."""
 
@@ -53,7 +73,6 @@ class Cells:
     ) -> None:
         self._table, self._notes, places = table, notes, table.places
         self._numeric = [places[key] for key in numeric if key in places]
-        # Where times were only found by their heading, a row without one is no row of data.
         self._guessed_time = "at" in places and loose(table.heading("at")) != "at"
         self._guessed_time &= "at" not in columns.given
         self._keep_times_only()
@@ -66,54 +85,62 @@ class Cells:
         if unused := [each for each in table.unused().values() if each not in FIELDS]:
             notes.remark(f"columns not used: {', '.join(repr(each[:40]) for each in unused[:30])}")
 
-    def rows(self, advance: Callable[[float], None]) -> Iterator[tuple[int, float, list[str]]]:
-        """Each row of data with its line and its time, which may be NaN."""
-        text, clock = self._table.text, self._clock
-        for count, (line, cells) in enumerate(data_rows(self._table, self._numeric, self._notes)):
-            if count % 2_000 == 0:
-                advance(text.share_read())
-                if count >= MAX_ROWS:
-                    raise LimitError(f"one import takes at most {MAX_ROWS:,} rows", text.source)
-            at = clock.read(line, cells) if clock else math.nan
-            if at is None or (self._guessed_time and clock and math.isnan(at)):
+    def chunks(self, advance: Callable[[float], None]) -> Iterator[Chunk]:
+        text, count = self._table.text, 0
+        rows = data_rows(self._table, self._numeric, self._notes)
+        while some := list(islice(rows, 1 + _CELLS_AT_ONCE // len(self._table.header))):
+            advance(text.share_read())
+            if (count := count + len(some)) > MAX_ROWS:
+                raise LimitError(f"one import takes at most {MAX_ROWS:,} rows", text.source)
+            times = self._clock.read(some) if self._clock else [math.nan] * len(some)
+            # Where times were only found by their heading, a row without one is no row of data.
+            needed = self._guessed_time and self._clock is not None
+            timed = [at is not None and not (needed and math.isnan(at)) for at in times]
+            for line, _ in compress(some, map(not_, timed)):
                 self._notes.skip(f"no time in {self._table.heading('at')!r}", line)
-            else:
-                yield line, at, cells
+            if any(timed):
+                lines, cells = zip(*compress(some, timed), strict=True)
+                columns = list(zip(*cells, strict=False))
+                yield Chunk(lines, np.array(list(compress(times, timed))), columns)
 
-    def number(self, key: str, cells: list[str], line: int) -> float:
+    def numbers(self, key: str, chunk: Chunk) -> Array:
         """NaN for an empty cell, and for a word such as "I/O Timeout"."""
-        cell = cells[self._table.places[key]]
-        number = read_number(cell, self.decimal)
-        if number is None and looks_numeric(cell):
-            mark = f" with the decimal mark {self.decimal!r}" if decimal_marks(cell) else ""
-            raise self.fault(key, f"a number{mark}", cells, line)
-        return math.nan if number is None else number
+        column = chunk.columns[self._table.places[key]]
+        if plain := read_plain_numbers(column, self.decimal):
+            return np.array(plain)
+        numbers = [read_number(cell, self.decimal) for cell in column]
+        for row, number in enumerate(numbers):
+            if number is None and looks_numeric(cell := column[row]):
+                mark = f" with the decimal mark {self.decimal!r}" if decimal_marks(cell) else ""
+                raise self.fault(key, f"a number{mark}", chunk, row)
+        return np.array(numbers, dtype=float)
 
-    def status(self, cells: list[str], line: int) -> Status:
-        for place in self._qualities:
-            if _is_bad(cells[place]):
-                return Status.FAILED
-        return self._word("status", _STATUSES, Status.OK, cells, line)
+    def have_status(self, status: Status, chunk: Chunk) -> Mask:
+        """A bad quality is a failure too."""
+        meanings = {word: each is status for word, each in _STATUSES.items()}
+        found = self._words("status", meanings, False, chunk)
+        for place in self._qualities if status is Status.FAILED else ():
+            found |= np.array(list(map(_is_bad, chunk.columns[place])), dtype=bool)
+        return found
 
-    def truth(self, key: str, default: bool, cells: list[str], line: int) -> bool:
-        return self._word(key, _TRUTHS, default, cells, line)
+    def truths(self, key: str, default: bool, chunk: Chunk) -> Mask:
+        return self._words(key, _TRUTHS, default, chunk)
 
-    def fault(self, key: str, wanted: str, cells: list[str], line: int) -> Exception:
-        cell = cells[self._table.places[key]].strip()
+    def fault(self, key: str, wanted: str, chunk: Chunk, row: int) -> Exception:
+        cell = chunk.columns[self._table.places[key]][row].strip()
         message = f"{self._table.heading(key)!r} must be {wanted}, got {cell[:60]!r}"
         if key not in self._table.required:
             message += f"; to leave the column out, give --column {key}="
-        return self._table.text.fault(message, line)
+        return self._table.text.fault(message, chunk.lines[row])
 
-    def _word(
-        self, key: str, meanings: Mapping[str, T], default: T, cells: list[str], line: int
-    ) -> T:
-        place = self._table.places.get(key)
-        if place is None or not (word := cells[place].strip().casefold()):
-            return default
-        if word not in meanings:
-            raise self.fault(key, f"one of {', '.join(meanings)}", cells, line)
-        return meanings[word]
+    def _words(self, key: str, meanings: Mapping[str, bool], default: bool, chunk: Chunk) -> Mask:
+        if key not in self._table.places:
+            return np.full(len(chunk.lines), default)
+        column, known = chunk.columns[self._table.places[key]], {"": default, **meanings}
+        found = [known.get(cell.strip().casefold()) for cell in column]
+        if None in found:
+            raise self.fault(key, f"one of {', '.join(meanings)}", chunk, found.index(None))
+        return np.array(found, dtype=bool)
 
     def _survey(self) -> Iterator[Row]:
         return data_rows(self._table, self._numeric, Notes())

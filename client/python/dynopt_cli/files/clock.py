@@ -2,19 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
-from datetime import datetime, timedelta, tzinfo
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import chain, islice
 
 from dynopt_cli.files.headings import unit_of
 from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.numbers import is_number, looks_numeric, read_number
+from dynopt_cli.files.numbers import is_number, looks_numeric, read_number, read_plain_numbers
 from dynopt_cli.files.table import Row, Table
 from dynopt_cli.files.times import (
     TimeError,
     date_order,
     read_moment,
-    seconds_since_1970,
     zone_named,
 )
 
@@ -32,6 +32,7 @@ _NUMBER, _TIME_OF_DAY, _ZONED, _ZONELESS = (
     "a date with a zone",
     "a date with no zone",
 )
+_EPOCHS = {_ZONED: datetime(1970, 1, 1, tzinfo=UTC), _ZONELESS: datetime(1970, 1, 1)}
 
 
 def holds_times(cells: Iterable[str]) -> bool:
@@ -73,9 +74,29 @@ class Clock:
         self._kind: tuple[str, int] | None = None
         self._days, self._last_of_day = 0, math.nan
 
-    def read(self, line: int, cells: list[str]) -> float | None:
+    def read(self, rows: Sequence[Row]) -> Sequence[float | None]:
         """NaN for an empty cell, and None for a label such as "Maximum"."""
-        if not (cell := self._cell(cells)):
+        cells = [self._cell(row) for _, row in rows]
+        return self._read_alike(cells) or [
+            self._read_one(cell, line) for cell, (line, _) in zip(cells, rows, strict=True)
+        ]
+
+    def _read_alike(self, cells: list[str]) -> list[float] | None:
+        """The quick way, for plain numbers or ISO dates of the kind that the first row had."""
+        kind = self._kind[0] if self._kind else ""
+        if kind == _NUMBER and (numbers := read_plain_numbers(cells, self._decimal)):
+            return [each * self._unit for each in numbers] if math.isfinite(sum(numbers)) else None
+        # Subtraction refuses a mixture of dates with and without a zone.
+        with suppress(ValueError, TypeError):
+            if kind in _EPOCHS:
+                epoch = _EPOCHS[kind]
+                return [
+                    (each - epoch).total_seconds() for each in map(datetime.fromisoformat, cells)
+                ]
+        return None
+
+    def _read_one(self, cell: str, line: int) -> float | None:
+        if not cell:
             return math.nan
         try:
             kind, seconds = self._read(cell)
@@ -114,7 +135,8 @@ class Clock:
             return "", None
         if isinstance(moment, timedelta):
             return _TIME_OF_DAY, self._across_midnight(moment.total_seconds())
-        return _ZONED if moment.tzinfo else _ZONELESS, seconds_since_1970(moment)
+        kind = _ZONED if moment.tzinfo else _ZONELESS
+        return kind, (moment - _EPOCHS[kind]).total_seconds()
 
     def _across_midnight(self, seconds: float) -> float:
         jump, self._last_of_day = seconds - self._last_of_day, seconds

@@ -6,45 +6,47 @@ Each reading of the value makes a measurement, with the latest readings of the o
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from itertools import groupby
-from operator import itemgetter
+from itertools import compress, groupby, islice
+from operator import itemgetter, not_
 
-from dynopt.limits import MAX_BATCH
+import numpy as np
+
 from dynopt.optimizers.contract import Status
 from dynopt_cli.files.cells import Cells, Hints
 from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.headings import loose, match
 from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.numbers import read_plain_numbers
-from dynopt_cli.files.spool import Spool
+from dynopt_cli.files.spool import AT, LINE, Array, Spool
 from dynopt_cli.files.table import Table
-from dynopt_cli.files.wide_format import AT, FEASIBLE, LINE, PARAMS, UNCERTAINTY, VALUE, Record
+from dynopt_cli.files.wide_format import FEASIBLE, PARAMS, UNCERTAINTY, VALUE
 
 _MAX_TAGS = 100_000
 _TAGS_NAMED = 20
+_AT_ONCE = 1_000
 
 
 def long_records(
     table: Table, columns: Columns, hints: Hints, notes: Notes, advance: Callable[[float], None]
-) -> Iterator[Record]:
+) -> Iterator[Array]:
     cells = Cells(table, ["reading"], columns, hints, notes)
     places = _places_of_tags(table, columns, notes)
 
-    def readings() -> Iterator[tuple[float, list[float]]]:
-        tag, reading = table.places["tag"], table.places["reading"]
-        for line, at, row in cells.rows(advance):
-            place = places.get(row[tag].strip())
-            if place is None or math.isnan(at):
-                notes.skip("another tag" if place is None else "no time", line)
-                continue
-            plain = read_plain_numbers([row[reading]], cells.decimal)
-            number = plain[0] if plain else cells.number("reading", row, line)
-            good = cells.status(row, line) is not Status.FAILED
-            yield at, [at, line, place, number if good else math.nan]
-
-    with closing(Spool(readings())) as spool:
-        ordered = (each for batch in spool.batches(MAX_BATCH) for each in batch.tolist())
-        yield from _Joiner(table, columns, notes).records(ordered)
+    with closing(Spool()) as spool:
+        for chunk in cells.chunks(advance):
+            tags = chunk.columns[table.places["tag"]]
+            found = np.array([places.get(tag.strip(), math.nan) for tag in tags])
+            wanted = (~np.isnan(found + chunk.times)).tolist()
+            for row in compress(range(len(tags)), map(not_, wanted)):
+                notes.skip("another tag" if math.isnan(found[row]) else "no time", chunk.lines[row])
+            # Other tags may hold anything, so their readings are never looked at.
+            kept = chunk.only(wanted)
+            numbers = cells.numbers("reading", kept)
+            numbers[cells.have_status(Status.FAILED, kept)] = math.nan
+            spool.add(np.column_stack([kept.lines, kept.times, found[wanted], numbers]))
+        readings = (each for batch in spool.batches(_AT_ONCE) for each in batch.tolist())
+        records = _Joiner(table, columns, notes).records(readings)
+        while some := list(islice(records, _AT_ONCE)):
+            yield np.array(some)
 
 
 def _places_of_tags(table: Table, columns: Columns, notes: Notes) -> dict[str, int]:
@@ -83,10 +85,10 @@ class _Joiner:
         self._latest = [math.nan] * (VALUE + len(columns.numbers()))
         self._latest[FEASIBLE] = True
 
-    def records(self, readings: Iterator[list[float]]) -> Iterator[Record]:
+    def records(self, readings: Iterator[list[float]]) -> Iterator[list[float]]:
         """A measurement is held back a little, since its outputs may be logged just after it."""
         latest, waiting, seen = self._latest, None, set[int]()
-        for at, group in groupby(readings, itemgetter(0)):
+        for at, group in groupby(readings, itemgetter(AT)):
             now = self._of_one_time(group)
             moved = any(now[each][1] != latest[each] for each in now if each in self._params)
             if waiting and (moved or VALUE in now):
@@ -113,7 +115,7 @@ class _Joiner:
     def _of_one_time(self, readings: Iterator[list[float]]) -> dict[int, tuple[int, float]]:
         """The line and the number at each place."""
         now: dict[int, tuple[int, float]] = {}
-        for _, line, place, number in readings:
+        for line, _, place, number in readings:
             first_line, first = now.setdefault(int(place), (int(line), number))
             if first_line != line:
                 if repr(first) != repr(number):

@@ -2,13 +2,12 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dynopt.limits import MAX_BATCH, MAX_VALUE
 from dynopt.parameter import Parameter
@@ -19,9 +18,9 @@ from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.decoding import ZIP, Text, copy_of, decode, head
 from dynopt_cli.files.long_format import long_records
 from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.spool import Spool
+from dynopt_cli.files.spool import AT, LINE, Array, Spool
 from dynopt_cli.files.table import NoHeaderError, Table
-from dynopt_cli.files.wide_format import AT, LINE, PARAMS, VALUE, Record, wide_records
+from dynopt_cli.files.wide_format import PARAMS, VALUE, wide_records
 from dynopt_cli.files.workbooks import sheet_text
 
 MAX_FILE_BYTES = 2**31
@@ -57,7 +56,7 @@ class OldRows:
         for batch in self._arrays():
             yield [self._observation(*record) for record in batch[:, AT:].tolist()]
 
-    def _arrays(self) -> Iterator[NDArray[np.float64]]:
+    def _arrays(self) -> Iterator[Array]:
         row_bytes = sum(len(key.encode()) + 16 for key in self._columns.numbers())
         size = min(MAX_BATCH, 1 + _BATCH_BYTES // row_bytes)
         return self._spool.batches(size, self._spool.count - self.count)
@@ -88,7 +87,7 @@ class OldRows:
             uncertainty if 0 <= uncertainty < MAX_VALUE else None,
         )
 
-    def _count_failed(self, batch: NDArray[np.float64]) -> None:
+    def _count_failed(self, batch: Array) -> None:
         outputs = PARAMS + len(self._columns.space)
         places = [VALUE, *range(outputs, outputs + len(self._columns.constraints))]
         lines = batch[~(abs(batch[:, places]) < MAX_VALUE).all(axis=1), LINE]
@@ -96,7 +95,7 @@ class OldRows:
         if len(lines) and not self._first_failed:
             self._first_failed = f"line {lines[0]:.0f}"
 
-    def _count_outside(self, batch: NDArray[np.float64]) -> None:
+    def _count_outside(self, batch: Array) -> None:
         space = self._columns.space
         params = batch[:, PARAMS : PARAMS + len(space)]
         lows, highs = np.array([(each.low, each.high) for each in space.values()]).T
@@ -130,8 +129,11 @@ def old_rows(
             text = decode(file, source, hints.encoding)
         table, long = _table(text, columns)
         read = long_records if long else wide_records
-        records = _placed(read(table, columns, hints, notes, advance), columns, notes)
-        spool = stack.enter_context(closing(Spool(records)))
+        spool = stack.enter_context(closing(Spool()))
+        for records in read(table, columns, hints, notes, advance):
+            spool.add(_with_params(records, columns.space, notes))
+        if not spool.in_order:
+            notes.remark("the rows were not in order of time, and were sorted")
         if not spool.count:
             raise text.fault("; ".join(["there are no rows to import", *notes.lines()]))
         yield OldRows(spool, columns, notes, last)
@@ -167,22 +169,14 @@ def _has_header(text: Text, columns: Columns) -> bool:
     return False
 
 
-def _placed(
-    records: Iterable[Record], columns: Columns, notes: Notes
-) -> Iterator[tuple[float, Record]]:
-    """The records that say where they were measured, each with the time by which it is sorted."""
-    space, time = columns.space, -math.inf
-    for record in records:
-        if not math.isfinite(sum(record[PARAMS : PARAMS + len(space)])):
-            for place, parameter in enumerate(space.values(), PARAMS):
-                if parameter.pinned and math.isnan(record[place]):
-                    record[place] = parameter.low
-            places = enumerate(space, PARAMS)
-            if missing := [name for place, name in places if not math.isfinite(record[place])]:
-                notes.skip(f"no number for {missing[0]!r}", int(record[LINE]))
-                continue
-        if record[AT] < time:
-            notes.remark("the rows were not in order of time, and were sorted")
-        # A row with no time stays behind the one before it.
-        time = time if math.isnan(record[AT]) else record[AT]
-        yield time, record
+def _with_params(records: Array, space: Mapping[str, Parameter], notes: Notes) -> Array:
+    """The records that say where they were measured."""
+    params = records[:, PARAMS : PARAMS + len(space)]
+    pins = [each.low if each.pinned else math.nan for each in space.values()]
+    params[:] = np.where(np.isnan(params), pins, params)
+    known, names = np.isfinite(params), list(space)
+    whole = known.all(axis=1)
+    for row in np.flatnonzero(~whole):
+        notes.skip(f"no number for {names[known[row].argmin()]!r}", int(records[row, LINE]))
+    kept: Array = records[whole]
+    return kept

@@ -13,7 +13,7 @@ from dynopt_cli.files.numbers import COMMA, POINT, decimal_marks
 HEADER_WITHIN = 200
 """The header must begin within so many lines."""
 _SEPARATORS = ",;\t|"
-_MARKS_SURVEYED = 5_000
+_MARKS_SURVEYED = 2_000
 
 Row = tuple[int, list[str]]
 """A row's line, and its cells."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -131,8 +131,3 @@ def _local(moment: datetime, zone: tzinfo) -> datetime:
         advice = "export the times in UTC or with offsets, or give a fixed --timezone +HH:MM"
         raise TimeError(f"{what} in {zone}, as the clocks change for daylight saving; {advice}")
     return moment.replace(tzinfo=zone)
-
-
-def seconds_since_1970(moment: datetime) -> float:
-    """One with no zone is taken as UTC."""
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

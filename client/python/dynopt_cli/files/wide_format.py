@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator
-from operator import itemgetter
+from itertools import compress
+
+import numpy as np
 
 from dynopt.limits import MAX_OUTPUTS
 from dynopt.optimizers.contract import Status
@@ -10,17 +12,16 @@ from dynopt_cli.files.cells import Cells, Hints
 from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.history import applied_key, output_key
 from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.numbers import read_plain_numbers
+from dynopt_cli.files.spool import AT, LINE, Array
 from dynopt_cli.files.table import Table
 
-LINE, AT, FEASIBLE, VALUE, UNCERTAINTY, PARAMS = range(6)
+FEASIBLE, VALUE, UNCERTAINTY, PARAMS = range(AT + 1, AT + 5)
 """The places in a record. From `VALUE` on they are those of `Columns.numbers`. NaN is none."""
-Record = list[float]
 
 
 def wide_records(
     table: Table, columns: Columns, hints: Hints, notes: Notes, advance: Callable[[float], None]
-) -> Iterator[Record]:
+) -> Iterator[Array]:
     _add_outputs(table, columns)
     keys = columns.numbers()
     targets = {key: VALUE + index for index, key in enumerate(keys) if key in table.places}
@@ -32,27 +33,21 @@ def wide_records(
     for key in keys[len(keys) - len(columns.conditions) :]:
         if key not in targets:
             notes.remark(f"no column for {key}, so it counts as unknown")
-    # An extra item keeps the result a tuple, though there may be only the value.
-    pick = itemgetter(*(table.places[key] for key in [*targets, "value"]))
-    blank, places = [math.nan] * len(keys), list(targets.values())
-    for line, at, row in cells.rows(advance):
-        if cells.truth(columns.withdrawn, False, row, line):
+    for chunk in cells.chunks(advance):
+        records = np.full((len(chunk.lines), VALUE + len(keys)), math.nan)
+        records[:, LINE], records[:, AT] = chunk.lines, chunk.times
+        infeasible = cells.have_status(Status.INFEASIBLE, chunk)
+        records[:, FEASIBLE] = cells.truths("feasible", True, chunk) & ~infeasible
+        for key, place in targets.items():
+            numbers = cells.numbers(key, chunk)
+            records[:, place] = np.where(np.isnan(numbers), records[:, place], numbers)
+        records[cells.have_status(Status.FAILED, chunk), VALUE] = math.nan
+        if (negative := records[:, UNCERTAINTY] < 0).any():
+            raise cells.fault(columns.uncertainty, "0 or more", chunk, int(negative.argmax()))
+        withdrawn = cells.truths(columns.withdrawn, False, chunk)
+        for line in compress(chunk.lines, withdrawn.tolist()):
             notes.skip("marked as withdrawn", line)
-            continue
-        status = cells.status(row, line)
-        feasible = cells.truth("feasible", True, row, line) and status is not Status.INFEASIBLE
-        record = [line, at, feasible, *blank]
-        numbers = read_plain_numbers(pick(row), cells.decimal)
-        if numbers is None:
-            numbers = [cells.number(key, row, line) for key in targets]
-        for place, number in zip(places, numbers, strict=False):
-            if not math.isnan(number):
-                record[place] = number
-        if status is Status.FAILED:
-            record[VALUE] = math.nan
-        if record[UNCERTAINTY] < 0:
-            raise cells.fault(columns.uncertainty, "0 or more", row, line)
-        yield record
+        yield records[~withdrawn]
 
 
 def _add_outputs(table: Table, columns: Columns) -> None:
