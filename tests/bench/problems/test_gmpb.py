@@ -6,10 +6,11 @@ import pytest
 
 from dynopt.bench import make_problem
 
-VECTORS = Path(__file__).parents[4] / "shared" / "benchmarks" / "gmpb_vectors.json"
+# Numbers computed with EDOLAB (Peng, Yazdani and others, github.com/EvoMindLab/EDOLAB). The file
+# names the commit and the functions, and holds none of its code.
+VECTORS = Path(__file__).with_name("gmpb_vectors.json")
 
 
-@pytest.mark.skipif(not VECTORS.exists(), reason="EDOLAB's values are not beside the repository")
 def test_values_are_edolabs():
     vectors = json.loads(VECTORS.read_text())
     assert vectors["landscapes"]
