@@ -28,12 +28,9 @@ def play_batches(player: Player, trial: Trial, box: Box, signal: bool) -> None:
     while not trial.finished:
         room = trial.pause - trial.evaluations
         while room:
-            count = len(rows) or ready()
-            if _SMALLEST_BATCH <= count <= room and phased and (points := phased.whole_batch()):
-                phased.tell_whole_batch(trial.spend_many(box.place_many(points)))
-                room -= count
-                continue
-            batch = rows or ask(count)
+            if phased and not rows and not (room := _play_whole(phased, trial, box, room)):
+                break
+            batch = rows or ask(ready())
             count = len(batch)
             if count > room:
                 batch, rows, count = batch[:room], batch[room:], room
@@ -91,6 +88,22 @@ def _if_plainly_phased(player: Player) -> PhasedOptimizer[Any, Any] | None:
     own = ("ready", "ask", "tell")
     plain = all(getattr(type(player), name) is getattr(PhasedOptimizer, name) for name in own)
     return player if plain else None
+
+
+def _play_whole(phased: PhasedOptimizer[Any, Any], trial: Trial, box: Box, room: int) -> int:
+    """Play batches with no rows or readings, up to a check; return the room that is left."""
+    spend, place = trial.spend, box.place
+    while 0 < (count := len(points := phased.whole_batch())) <= room:
+        if count == 1:  # the serial methods' hot path
+            values = [spend(place(points[0]))]
+        elif count < _SMALLEST_BATCH:
+            values = [spend(place(point)) for point in points]
+        else:
+            values = trial.spend_many(box.place_many(points))
+        if notices := phased.tell_whole_batch(values):
+            _count_detections(trial, notices, trial.evaluations)
+        room -= count
+    return room
 
 
 def _play_batch(player: Player, trial: Trial, box: Box, rows: list[Row]) -> None:

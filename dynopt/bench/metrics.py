@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from itertools import pairwise
 from typing import NamedTuple
 
 from dynopt.errors import unknown_name
@@ -70,17 +71,35 @@ class RunResult(Metrics):
 class Level:
     """The sum over ticks of an error that seldom changes, at no cost while it stays."""
 
+    sample_every: int
+    """The ticks between two points of its curve."""
     error: float = 0.0
     _since: int = 0
     _total: float = 0.0
+    _samples: list[tuple[int, float]] = field(default_factory=lambda: [(0, 0.0)])
 
     def set(self, error: float, now: int) -> None:
         """The ticks after `now` have this error."""
+        if now >= self._samples[-1][0] + self.sample_every:
+            self._samples += self._due(now)
         self._total = self.total(now)
         self.error, self._since = error, now
 
     def total(self, now: int) -> float:
         return self._total + self.error * (now - self._since)
+
+    def curve(self, now: int) -> list[tuple[int, float]]:
+        """Pairs of a tick and the mean error since the pair before."""
+        samples = [*self._samples, *self._due(now), (now, self.total(now))]
+        return [
+            (tick, (total - earlier) / (tick - then))
+            for (then, earlier), (tick, total) in pairwise(samples)
+            if tick > then
+        ]
+
+    def _due(self, now: int) -> list[tuple[int, float]]:
+        ticks = range(self._samples[-1][0] + self.sample_every, now + 1, self.sample_every)
+        return [(tick, self.total(tick)) for tick in ticks]
 
 
 @dataclass(slots=True)

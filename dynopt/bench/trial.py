@@ -1,7 +1,6 @@
 """A problem in the course of a run: it keeps the clock and the score, and gives only values."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,12 +39,11 @@ class Trial:
         self._plain = not (trace or problem.drifts or problem.noisy)
         self._best = -math.inf
         self.recommended: tuple[float, ...] | None = None
-        self._offline, self._regret, self._collective = Level(), Level(), Level()
+        every = -(-problem.length // _CURVE_POINTS)
+        self._offline, self._regret, self._collective = Level(every), Level(every), Level(every)
         self._own_peak: Level | None = None
         self._tried = self._before_changes = 0.0
         self._next_change = problem.next_gap()
-        self._sample_every = -(-problem.length // _CURVE_POINTS)
-        self._samples = [(0, 0.0)]
         self.advance()
 
     @property
@@ -121,8 +119,6 @@ class Trial:
     def advance(self) -> bool:
         """Make the change that is due, if one is, and say whether it was."""
         problem, now = self.problem, self.ticks
-        if now >= self._samples[-1][0] + self._sample_every:
-            self._samples.append(self._sample())
         changed = self._next_change <= now < problem.length
         if changed:
             self._before_changes += self._offline.error
@@ -131,9 +127,8 @@ class Trial:
             self._next_change = now + problem.next_gap()
             self.detections.changed(self.evaluations)
             self._judge(self.evaluations)
-        next_sample = self._samples[-1][0] + self._sample_every
         waiting = problem.iteration_length or now >= problem.length
-        self.pause = _NEVER if waiting else min(self._next_change, next_sample, problem.length)
+        self.pause = _NEVER if waiting else min(self._next_change, problem.length)
         return changed
 
     def result(self, detecting: bool = False) -> RunResult:
@@ -154,12 +149,13 @@ class Trial:
             if self.iterations:
                 total = self._collective.total(self.iterations)
                 metrics["collective_mean_error"] = total / self.iterations
+        headline = headline_of(self.problem)
         return RunResult(
             **metrics,
             evaluations=count,
             changes=changes,
-            headline=headline_of(self.problem),
-            curve=self._curve() if metrics.get(headline_of(self.problem)) is not None else [],
+            headline=headline,
+            curve=self._headline().curve(self.ticks) if metrics.get(headline) is not None else [],
             trace=self._trace or [],
         )
 
@@ -190,25 +186,16 @@ class Trial:
         self._offline.set(self.problem.optimum - value, before)
         height = self.problem.own_peak(x)
         if height is not None:
-            self._own_peak = self._own_peak or Level()
+            self._own_peak = self._own_peak or Level(self.problem.length)
             self._own_peak.set(height - value, before)
 
     def _judge(self, before: int) -> None:
         if self.recommended is not None:
             self._regret.set(self.problem.optimum - self.problem.value(self.recommended), before)
 
-    def _sample(self) -> tuple[int, float]:
-        level = {
+    def _headline(self) -> Level:
+        return {
             "offline_error": self._offline,
             "recommendation_regret": self._regret,
             "collective_mean_error": self._collective,
         }[headline_of(self.problem)]
-        return self.ticks, level.total(self.ticks)
-
-    def _curve(self) -> list[tuple[int, float]]:
-        samples = [*self._samples, self._sample()]
-        return [
-            (now, (total - earlier) / (now - then))
-            for (then, earlier), (now, total) in pairwise(samples)
-            if now > then
-        ]

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from dynopt.detection import Check, make_detector
+from dynopt.detection.adaptive import AdaptiveDetector
 from dynopt.events import EventKind
 from dynopt.optimizers.contract import (
     WORST,
     Detection,
+    Diagnostics,
     Domain,
     Estimate,
     Notice,
@@ -142,14 +144,14 @@ class PhasedOptimizer(Optimizer[SettingsT, PhasedStateT]):
         batch = self._progress
         return () if batch.asked or batch.purpose is _DETECT else batch.points
 
-    def tell_whole_batch(self, values: list[float]) -> None:
-        """The same as asking for the rows of `whole_batch` and telling each, without notices."""
+    def tell_whole_batch(self, values: list[float]) -> Sequence[Notice]:
+        """The same as asking for the rows of `whole_batch` and telling each."""
         batch, top = self._progress, max(values)
         if top > (batch.best.value if batch.best else WORST):
             batch.best = Estimate(batch.points[values.index(top)], top)
         self.state.phase = self.absorb(batch.points, values)
         self._advance()
-        self._notices.clear()
+        return self._take_notices() if self._notices else ()
 
     def signal_change(self) -> Sequence[Notice]:
         self._progress.best = None
@@ -166,6 +168,14 @@ class PhasedOptimizer(Optimizer[SettingsT, PhasedStateT]):
 
     def best(self) -> Estimate | None:
         return self._progress.best
+
+    def diagnostics(self) -> Diagnostics:
+        detector = self._detector
+        if not isinstance(detector, AdaptiveDetector):
+            return Diagnostics()
+        if detector.noisy:
+            return Diagnostics("noisy", detector.reference.noise if detector.reference else None)
+        return Diagnostics("exact", 0.0) if detector.equal_readings else Diagnostics()
 
     def replace_best(self, best: Estimate | None) -> None:
         """For methods that never check: without this an outdated record would stay the best."""

@@ -67,3 +67,12 @@ def test_options_at_their_limits_are_refused_or_safe(name):
         rough_run(optimizer, seed, 150)
         ran += 1
     assert ran >= 12
+
+
+@pytest.mark.parametrize(("noise", "regime"), [(0.0, "exact"), (0.1, "noisy")])
+def test_the_diagnostics_tell_what_the_detector_has_learnt(noise, regime):
+    optimizer, peak, rng = Case("dyns3").make(2), Peak(2), random.Random(1)
+    assert optimizer.diagnostics().noise is None
+    run(optimizer, lambda point: peak(point) + rng.gauss(0, noise), 1500)
+    assert optimizer.diagnostics().regime == regime
+    assert optimizer.diagnostics().noise == pytest.approx(noise, rel=0.5)
