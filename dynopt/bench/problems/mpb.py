@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from dynopt.bench.problems.peaks import MOST_NUMBERS, SAFELY_BELOW_ONE, PeaksProblem
-from dynopt.bench.problems.problem import JumpSettings, mirrored
+from dynopt.bench.problems.problem import CHANGES_PER_CIRCLE, JumpSettings, Motion, mirrored
 from dynopt.bench.problems.shapes import SHAPES
 from dynopt.errors import unknown_name
 
@@ -20,6 +20,8 @@ class MpbSettings(JumpSettings):
     peaks: int = Field(10, ge=1, le=100_000)
     """The number of peaks."""
     shape: str = Field("cone", description=f"The peaks' shape: {', '.join(SHAPES)}.")
+    motion: Motion = "random"
+    """A peak moves at random, in a line (as with a correlation of 1), or round a circle."""
     correlation: float = Field(0, ge=0, le=1)
     """The weight of a peak's last move in its next (lambda)."""
     low: float = Field(0, ge=-1e6)
@@ -62,6 +64,10 @@ class MpbSettings(JumpSettings):
     def _possible(self) -> Self:
         if self.low >= self.high:
             raise ValueError("low must be below high")
+        if self.correlation and self.motion != "random":
+            raise ValueError("correlation is only for motion=random")
+        if self.motion == "circular" and self.dimension < 2:
+            raise ValueError("motion=circular needs at least 2 dimensions")
         for name in ("height", "width"):
             least, most, start = (getattr(self, f"{end}_{name}") for end in ("min", "max", "start"))
             if least > most:
@@ -89,6 +95,10 @@ class Mpb(PeaksProblem[MpbSettings]):
         self.heights = [self._first(s.start_height, s.min_height, s.max_height) for _ in peaks]
         self.widths = [self._first(s.start_width, s.min_width, s.max_width) for _ in peaks]
         self._moves = [self._direction() for _ in peaks]
+        self._changes = 0
+        # The planes have a generator of their own, so that all motions meet the same heights.
+        circles = random.Random(f"circles {seed}")
+        self._planes = [_plane(circles, s.dimension) for _ in peaks if s.motion == "circular"]
         self._axes: NDArray[Any] | None = None
         if not self._shape.is_round:
             rng = np.random.default_rng(seed)
@@ -103,6 +113,7 @@ class Mpb(PeaksProblem[MpbSettings]):
             self.heights[k] = mirrored(height, s.min_height, s.max_height)
             width = self.widths[k] + gauss(0, 1) * s.width_severity
             self.widths[k] = mirrored(width, s.min_width, s.max_width)
+        self._changes += 1
         self._build()
 
     def ceilings(self, xs: NDArray[Any]) -> NDArray[Any]:
@@ -123,18 +134,27 @@ class Mpb(PeaksProblem[MpbSettings]):
     def _direction(self) -> list[float]:
         return [self._rng.random() - 0.5 for _ in self.bounds]
 
-    def _move(self, k: int) -> None:
+    def _heading(self, k: int) -> list[float]:
+        """The direction of a peak's next move."""
         s = self.settings
         fresh = _of_length(self._direction(), s.shift)
-        blend = [
-            (1 - s.correlation) * new + s.correlation * old
-            for new, old in zip(fresh, self._moves[k], strict=True)
-        ]
-        move = self._moves[k] = _of_length(blend, s.shift)
+        if self._planes:
+            turn = math.tau * self._changes / CHANGES_PER_CIRCLE
+            return [math.cos(turn) * u + math.sin(turn) * v for u, v in self._planes[k]]
+        kept = 1 if s.motion == "linear" else s.correlation
+        pairs = zip(fresh, self._moves[k], strict=True)
+        return [(1 - kept) * new + kept * old for new, old in pairs]
+
+    def _move(self, k: int) -> None:
+        s = self.settings
+        move = self._moves[k] = _of_length(self._heading(k), s.shift)
         centre = list(self.centres[k])
         for j, step in enumerate(move):
             if not s.low <= centre[j] + step <= s.high:
                 move[j] = -step
+                if self._planes:
+                    u, v = self._planes[k][j]
+                    self._planes[k][j] = -u, -v
             centre[j] += step if s.wall == "mirror" else move[j]
         self.centres[k] = tuple(mirrored(c, s.low, s.high) for c in centre)
 
@@ -156,3 +176,11 @@ class Mpb(PeaksProblem[MpbSettings]):
 def _of_length(vector: list[float], length: float) -> list[float]:
     size = math.hypot(*vector)
     return [part * length / size for part in vector] if size else vector
+
+
+def _plane(rng: random.Random, dimension: int) -> list[tuple[float, float]]:
+    """Two random unit vectors at right angles, coordinate by coordinate."""
+    u, v = (_of_length([rng.gauss(0, 1) for _ in range(dimension)], 1) for _ in range(2))
+    along = sum(a * b for a, b in zip(u, v, strict=True))
+    v = _of_length([b - along * a for a, b in zip(u, v, strict=True)], 1)
+    return list(zip(u, v, strict=True))

@@ -2,18 +2,24 @@
 
 import math
 import random
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
-from dynopt.bench.problems.problem import JumpProblem, JumpSettings, Position, mirrored
+from dynopt.bench.problems.problem import (
+    CHANGES_PER_CIRCLE,
+    JumpProblem,
+    JumpSettings,
+    Motion,
+    Position,
+    mirrored,
+)
 
 _LOW, _HIGH = -50.0, 50.0
-_CHANGES_PER_CIRCLE = 25
 
 
 class ParabolaSettings(JumpSettings):
-    motion: Literal["linear", "random", "circular"] = "linear"
+    motion: Motion = "linear"
     """A fixed step (linear), a normal step (random), or one round a circle (circular)."""
     shift: float = Field(1, ge=0, le=1e6)
     """The step of each coordinate, or of each pair of them round the circle."""
@@ -37,7 +43,7 @@ class Parabola(JumpProblem[ParabolaSettings]):
         self._rng = random.Random(seed)
         self._changes = 0
         # The path before it is folded into the box. A circle starts where all of it fits.
-        self._radius = settings.shift / (2 * math.sin(math.pi / _CHANGES_PER_CIRCLE))
+        self._radius = settings.shift / (2 * math.sin(math.pi / CHANGES_PER_CIRCLE))
         margin = self._radius if settings.motion == "circular" else 0
         self._path = [self._rng.uniform(_LOW + margin, _HIGH - margin) for _ in self.bounds]
         self._place()
@@ -57,7 +63,7 @@ class Parabola(JumpProblem[ParabolaSettings]):
     def _place(self) -> None:
         path = self._path
         if self.settings.motion == "circular":
-            turn = math.tau * self._changes / _CHANGES_PER_CIRCLE
+            turn = math.tau * self._changes / CHANGES_PER_CIRCLE
             offsets = self._radius * math.cos(turn), self._radius * math.sin(turn)
             path = [c + offsets[j % 2] for j, c in enumerate(path)]
         self.centre = tuple(mirrored(c, _LOW, _HIGH) for c in path)

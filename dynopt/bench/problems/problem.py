@@ -13,6 +13,9 @@ from dynopt.settings import Settings
 Position = Sequence[float]
 """A point in the problem's own units."""
 
+Motion = Literal["linear", "random", "circular"]
+CHANGES_PER_CIRCLE = 25
+
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 

@@ -12,6 +12,7 @@ from dynopt.bench import Trial, make_problem
 from dynopt.bench.choices import choose_problem
 from dynopt.bench.problems.problem import mirrored
 from dynopt.bench.problems.shapes import SHAPES
+from dynopt.errors import InvalidArgumentError
 
 
 @pytest.mark.parametrize(
@@ -99,3 +100,41 @@ def test_mirroring_folds_any_value_into_its_range(value):
     while not 1 <= folded <= 1201:
         folded = 2402 - folded if folded > 1201 else 2 - folded
     assert mirrored(value, 1, 1201) == pytest.approx(folded)
+
+
+def _paths(settings, changes):
+    problem = make_problem(f"mpb:{settings}")
+    centres = [list(problem.centres)]
+    for _ in range(changes):
+        problem.change()
+        centres.append(list(problem.centres))
+    return np.array(centres), problem
+
+
+def test_a_circle_closes_after_25_steps_of_the_shift():
+    path, _ = _paths("motion=circular,shift=2,low=-1e6,high=1e6", 25)
+    steps = np.diff(path, axis=0)
+    assert np.linalg.norm(steps, axis=2) == pytest.approx(2)
+    assert (steps[1:] * steps[:-1]).sum(axis=2) == pytest.approx(4 * math.cos(math.tau / 25))
+    assert path[25] == pytest.approx(path[0], abs=1e-6)
+    assert np.linalg.matrix_rank(steps[0], tol=1e-6) == 5, "each peak has a plane of its own"
+
+
+def test_a_circle_that_meets_a_wall_is_folded_and_still_closes():
+    path, _ = _paths("motion=circular,shift=20", 25)
+    assert 0 <= path.min() < path.max() <= 100
+    assert path[25] == pytest.approx(path[0], abs=1e-6)
+
+
+def test_the_motions_share_their_heights_and_a_line_is_a_correlation_of_one():
+    (line, a), (same, b), (_, c) = (
+        _paths(settings, 5) for settings in ("motion=linear", "correlation=1", "motion=circular")
+    )
+    assert (line == same).all()
+    assert a.heights == b.heights == c.heights
+
+
+@pytest.mark.parametrize("given", ["dimension=1", "correlation=0.5"])
+def test_an_impossible_circle_is_refused(given):
+    with pytest.raises(InvalidArgumentError, match=given.partition("=")[0]):
+        make_problem(f"mpb:motion=circular,{given}")
