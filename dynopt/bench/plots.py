@@ -28,8 +28,12 @@ def check_plot(path: str | os.PathLike[str]) -> None:
     target, kinds = Path(path), FigureCanvasBase.get_supported_filetypes()
     if target.suffix[1:].lower() not in kinds:
         raise InvalidArgumentError(f"{target.name!r} must end in .png, .svg or .pdf", "plot")
+    check_writable(target, "plot")
+
+
+def check_writable(target: Path, field: str) -> None:
     if target.is_dir() or not os.access(target.parent, os.W_OK):
-        raise InvalidArgumentError(f"{str(target)!r} cannot be written", "plot")
+        raise InvalidArgumentError(f"{str(target)!r} cannot be written", field)
 
 
 def save_plot(

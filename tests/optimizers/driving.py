@@ -23,12 +23,14 @@ _SMALL = {
     "reevaluating-pso": {"neutral": 7},
     "mqso": {"swarms": 3, "particles": 2, "quantum": 2},
     "restart-pso": {"swarm_size": 6},
-    "dyns3": {"sweeps": 4, "archive_size": 3},
+    **{name: {"sweeps": 4, "archive_size": 3} for name in ("dyns1", "dyns2", "dyns3")},
+    "gilsas": {"agents": 4},
 }
 _VARIANTS = [
     ("cpso", {"search": "nds"}),
     ("hpso", {"search": "nds", "sleep_step": 0.002}),
     ("chpso", {"search": "nds", "extra_search": "rw", "sleep_step": 0.002}),
+    ("gilsas", {"restart_losers": False}),
     ("pso-cp", {"regroup_every": 3, "reflection": "none", "adaptive_threshold": False}),
     ("pso-cp", {"fixed_triples": True, "reflection": "random"}),
     ("dyns3", {"crossover": False}),

@@ -1,3 +1,4 @@
+import math
 import random
 
 import pytest
@@ -82,3 +83,13 @@ def test_agents_are_capped_where_every_scout_finds_new_ground():
     optimizer = Case("hpso", options).make(10)
     run(optimizer, lambda point: 0.0, 500)
     assert len(optimizer.state.agents) == 4
+
+
+@pytest.mark.parametrize(("restart", "left"), [(True, 5), (False, 1)])
+def test_gilsas_keeps_one_agent_on_a_hill_and_restarts_or_deletes_the_others(restart, left):
+    optimizer, peak = Case("gilsas", {"agents": 5, "restart_losers": restart}).make(2), Peak(2)
+    run(optimizer, peak, 4000)
+    distances = sorted(math.dist(agent.point, peak.centre) for agent in optimizer.state.agents)
+    assert len(distances) == left
+    assert distances[0] < 1e-6
+    assert all(distance > 0.19 for distance in distances[1:])

@@ -1,7 +1,7 @@
 """A cell of a paper's table, and the optimizer and problem that it stands for here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 Named = tuple[str, dict[str, Any]]
@@ -20,15 +20,20 @@ _METHODS: dict[str, dict[str, Named]] = {
         "PSO-RW": ("pso-rw", {}),
         "PSO-ES": ("pso-es", {}),
         "PSO-NDS": ("pso-nds", {}),
+        "GILSAs": ("gilsas", {}),
         # Reading: the table on the convergence radius does not name its search.
         "PSOLS": ("pso-nds", {}),
     },
     "liu2010": {
+        # Reading: the plain swarm to compare with has PSO-CP's size, and only re-evaluates.
+        "PSO": ("restart-pso", {"swarm_size": 100, "restart_fraction": 0}),
         "PSO-CP": ("pso-cp", {}),
         "PSO-CP_c": ("pso-cp", {}),
         "PSO-CP_r": ("pso-cp", {"fixed_triples": True}),
     },
     "mavrovouniotis2015": {
+        "DynS1": ("dyns1", {}),
+        "DynS2": ("dyns2", {}),
         "DynS3": ("dyns3", {}),
         "DynS3_NoCrossover": ("dyns3", {"crossover": False}),
         "DynS3_NoArchive": ("dyns3", {"archive": False}),
@@ -46,6 +51,7 @@ _METHODS: dict[str, dict[str, Named]] = {
         "mQSO_NoAntiConvergence": ("mqso", {"anti_convergence": False}),
     },
     "hu2002": {"RPSO": ("restart-pso", {})},
+    "dynopt": {"auto": ("auto", {})},
 }
 
 
@@ -64,9 +70,10 @@ _OPTIONS: dict[str, tuple[str, Callable[[str], object]]] = {
     "theta": ("scatter_threshold", _share),
     "adaptive_theta": ("adaptive_threshold", lambda word: word == "true"),
     "c": ("regroup_every", int),
+    "losers": ("restart_losers", {"deleted": False}.__getitem__),
+    "radius": ("first_step", _share),
     "detection": ("refresh", {"sentinel": "on_change"}.__getitem__),
 }
-_PARAMETERS = ("dimension", "peaks", "change_every", "shift", "correlation", "environments")
 _SCENARIO_2 = "scenario2"
 
 
@@ -83,6 +90,7 @@ class Cell:
     shift: float | None = 1.0
     correlation: float | None = 0.0
     environments: int | None = 100
+    motion: str | None = None
 
     @property
     def has_method(self) -> bool:
@@ -106,11 +114,14 @@ class Cell:
         changed = [
             f"{key}={given[key]:g}" for key in usual if given.get(key, usual[key]) != usual[key]
         ]
+        changed += [f"motion={self.motion}"] if self.motion else []
         return f"{name}:{','.join(changed)}" if changed else name
 
     def bench_optimizer(self) -> Named:
         label, _, variant = self.algorithm.partition("[")
         name, options = _METHODS[self.paper][label]
+        if name == "gilsas":  # the paper tells it the number of peaks
+            options = options | {"agents": self.peaks}
         for part in filter(None, variant.removesuffix("]").split(";")):
             key, _, text = part.partition("=")
             option, read = _OPTIONS[key]
@@ -119,8 +130,8 @@ class Cell:
 
     def bench_problem(self) -> Named:
         name = "mpb" if self.problem == _SCENARIO_2 else self.problem.replace("_", "-")
-        values = {key: getattr(self, key) for key in _PARAMETERS}
-        return name, {key: value for key, value in values.items() if value is not None}
+        _, _, _, *parameters = asdict(self).items()
+        return name, {key: value for key, value in parameters if value is not None}
 
 
 def unger_cell(algorithm: str, problem: str, dimension: int | None = 5) -> Cell:

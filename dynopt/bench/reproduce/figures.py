@@ -16,6 +16,11 @@ from dynopt.bench.reproduce.cells import Cell, unger_cell
 _BASELINES = {("sharifi2015", "mQSO"): "blackwell2006", ("sharifi2015", "RPSO"): "hu2002"}
 
 
+def printed_in(cell: Cell) -> str:
+    """The paper whose tables hold the cell's figures."""
+    return next((paper for (paper, _), own in _BASELINES.items() if own == cell.paper), cell.paper)
+
+
 @dataclass(frozen=True)
 class Figure:
     metric: str
@@ -29,15 +34,24 @@ class Figure:
 @functools.cache
 def figures(source: Literal["published", "checked"]) -> dict[Cell, list[Figure]]:
     """Every distinct figure of every cell. A paper's tables can disagree with each other."""
-    text = resources.files(__package__).joinpath(f"{source}.csv").read_text(encoding="utf-8")
     found: dict[Cell, dict[tuple[str, float], Figure]] = {}
-    for row in csv.DictReader(text.splitlines()):
+    for row in _rows(source):
         of_cell, key = found.setdefault(_cell(row), {}), (row["metric"], float(row["mean"]))
         known = of_cell.get(key) or Figure(*key, None, (), _whole(row.get("runs", "")))
         tables = tuple(dict.fromkeys([*known.tables, row["table"]]))
         stderr = _number(row["stderr"]) if known.stderr is None else known.stderr
         of_cell[key] = replace(known, stderr=stderr, tables=tables)
     return {cell: list(of_cell.values()) for cell, of_cell in found.items()}
+
+
+def table_order() -> list[tuple[str, str]]:
+    """Each paper's name with that of each of its tables."""
+    return list(dict.fromkeys((row["paper"], row["table"]) for row in _rows("published")))
+
+
+def _rows(source: str) -> list[dict[str, str]]:
+    text = resources.files(__package__).joinpath(f"{source}.csv").read_text(encoding="utf-8")
+    return list(csv.DictReader(text.splitlines()))
 
 
 def _cell(row: dict[str, str]) -> Cell:

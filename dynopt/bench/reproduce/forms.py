@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dynopt.bench.reproduce.cells import Cell, unger_cell
+from dynopt.bench.reproduce.claims import CLAIMS
 from dynopt.bench.reproduce.figures import figures
 from dynopt.errors import unknown_name
 
-MANY, FEW = 30, 10
+MANY, FEW, FEWEST = 30, 10, 4
 """Runs of a cell."""
 
 Plan = dict[Cell, int]
+
+AUTO = Cell("dynopt", "auto")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Paper:
 
 _LIU = Cell("liu2010", "PSO-CP", "mpb_liu", environments=10)
 _LIU_CONE = replace(_LIU, problem="mpb_liu_cone")
+_GILSAS = [cell for cell in figures("published") if cell.algorithm == "GILSAs"]
 _PEAKS_AND_SHIFT: list[dict[str, Any]] = [{"peaks": 50}, {"shift": 5.0}]
 
 PAPERS = {
@@ -36,15 +40,16 @@ PAPERS = {
     for paper in [
         Paper(
             Cell("sharifi2015", "CHPSO(ES-NDS)"),
-            ["CPSO(ES-NDS)", "HPSO-ES", "PSO-NDS", "PSO-ES", "PSO-RW"],
+            ["CPSO(ES-NDS)", "HPSO-ES", "PSO-NDS", "PSO-ES", "PSO-RW", "GILSAs"],
             _PEAKS_AND_SHIFT,
+            {replace(cell, algorithm="GILSAs[losers=deleted]"): FEWEST for cell in _GILSAS},
         ),
         Paper(
             _LIU,
             sweep=[{"peaks": 100}, {"shift": 0.0}, {"shift": 3.0}, {"shift": 6.0}],
             evidence={_LIU_CONE: MANY, replace(_LIU_CONE, peaks=1): MANY},
         ),
-        Paper(Cell("mavrovouniotis2015", "DynS3"), sweep=_PEAKS_AND_SHIFT),
+        Paper(Cell("mavrovouniotis2015", "DynS3"), ["DynS1", "DynS2"], _PEAKS_AND_SHIFT),
         Paper(Cell("zhan2014", "APSO/VRS"), ["APSO"], _PEAKS_AND_SHIFT),
         Paper(
             # The paper has four problems and no default. On this one every method finds the peak.
@@ -73,21 +78,28 @@ def _quick(paper: Paper) -> Iterator[tuple[Cell, int]]:
 
 
 def _validation(paper: Paper) -> Iterator[tuple[Cell, int]]:
+    name = paper.default.paper
     for cell in method_cells(paper):
         yield cell, MANY
         yield on_one_peak(cell), MANY
-        if cell == paper.default:
-            yield from ((replace(cell, **change), FEW) for change in paper.sweep)
+    yield from ((replace(paper.default, **change), FEW) for change in paper.sweep)
     yield from paper.evidence.items()
+    compared = [cell for claim in CLAIMS for cell in (claim.cell, claim.rival)]
+    yield from ((cell, MANY) for cell in compared if cell.paper == name)
+    for cell in [*figures("published"), *figures("checked")]:
+        if cell.paper == name and cell.has_method and cell.has_problem:
+            yield cell, FEWEST
 
 
 def _full(paper: Paper) -> Iterator[tuple[Cell, int]]:
-    for cell in [*figures("published"), *figures("checked")]:
-        if cell.paper == paper.default.paper and cell.has_method and cell.has_problem:
-            yield cell, MANY
+    yield from ((cell, MANY) for cell, _ in _validation(paper))
 
 
-_FORMS = {"quick": _quick, "validation": _validation, "full": _full}
+def _scenario2(paper: Paper) -> Iterator[tuple[Cell, int]]:
+    yield from ((Cell(cell.paper, cell.algorithm), MANY) for cell in method_cells(paper))
+
+
+_FORMS = {"quick": _quick, "validation": _validation, "full": _full, "scenario2": _scenario2}
 
 
 def plan(paper: str | None = None, form: str = "quick") -> Plan:
@@ -101,4 +113,8 @@ def plan(paper: str | None = None, form: str = "quick") -> Plan:
     ]
     if not chosen:
         raise unknown_name("paper", paper, PAPERS, "paper")
-    return {cell: runs for each in chosen for cell, runs in _FORMS[form](each)}
+    cells: Plan = {}
+    for each in chosen:
+        for cell, runs in _FORMS[form](each):
+            cells[cell] = max(runs, cells.get(cell, 0))
+    return cells | ({AUTO: MANY} if form == "scenario2" else {})

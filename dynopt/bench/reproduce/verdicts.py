@@ -43,13 +43,18 @@ class Measured:
     cell: Cell
     values: dict[str, list[float]]
     """For each metric, its value in the runs with the seeds 1, 2, ..."""
+    origin: str = ""
+    """A letter for each run, unless this package made them all: p if it did, c if a copy in C."""
 
     @property
     def runs(self) -> int:
         return len(self.values[self.cell.headline])
 
+    def mean(self, metric: str | None = None) -> Mean:
+        return mean_of(self.values[metric or self.cell.headline])
+
     def comparison(self, metric: str) -> Comparison:
-        mean = mean_of(self.values[metric])
+        mean = self.mean(metric)
         published, checked = (
             [(f, verdict(mean, f)) for f in source.get(self.cell, []) if f.metric == metric]
             for source in (figures("published"), figures("checked"))

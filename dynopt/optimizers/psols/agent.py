@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from random import Random
+from typing import Self
 
 from dynopt.optimizers.contract import Point
 from dynopt.optimizers.parts.geometry import clip, normal_around, with_coordinate
@@ -26,6 +27,13 @@ class Agent:
     """Its place in `open_axes`."""
     flipped: bool = False
     """It has failed once on this coordinate, and is trying the other way."""
+
+    @classmethod
+    def armed(cls, point: Point, value: float, rng: Random, settings: PsolsSettings) -> Self:
+        """A new agent, whose first direction on each coordinate is random."""
+        agent = cls(point, value, [rng.choice((-1.0, 1.0)) for _ in point])
+        agent.rearm(settings)
+        return agent
 
     def rearm(self, settings: PsolsSettings) -> None:
         self.es_step, self.nds_step = settings.es_step, settings.nds_step

@@ -188,9 +188,7 @@ class Psols(PhasedOptimizer[PsolsSettingsT, State]):
             doomed = {id(agent) for agent in near}
             state.agents = [agent for agent in agents if id(agent) not in doomed]
         elif found.value > WORST:
-            signs = [state.rng.choice((-1.0, 1.0)) for _ in found.point]
-            agents.append(Agent(found.point, found.value, signs))
-            agents[-1].rearm(settings)
+            agents.append(Agent.armed(found.point, found.value, state.rng, settings))
             if len(agents) > settings.max_agents:
                 del agents[best_index([-agent.value for agent in agents])]
 

@@ -16,7 +16,14 @@ class Search(StrEnum):
     NDS = "nds"
 
 
-class PsolsSettings(Settings):
+class _DirectedSearch(Settings):
+    nds_step: Step = 0.005
+    """The first step of the directed search (delta0)."""
+    nds_factor: float = Field(0.2, gt=0, lt=1)
+    """Shrinks that step once no coordinate gains from it (b)."""
+
+
+class PsolsSettings(_DirectedSearch):
     swarm_size: Count = 3
     """Particles in the scout swarm."""
     inertia: Share = INERTIA
@@ -38,10 +45,6 @@ class PsolsSettings(Settings):
     """The first step of the evolution strategy, and every step of the random walk (sigma0)."""
     es_factor: float = Field(1.5, gt=1, le=10)
     """The growth of that step after a success; four failures undo it."""
-    nds_step: Step = 0.005
-    """The first step of the directed search (delta0)."""
-    nds_factor: float = Field(0.2, gt=0, lt=1)
-    """Shrinks that step once no coordinate gains from it (b)."""
 
 
 class _ChosenSearch(PsolsSettings):
@@ -61,3 +64,12 @@ class HpsoSettings(_ChosenSearch):
 
 class ChpsoSettings(HpsoSettings, CpsoSettings):
     pass
+
+
+class GilsasSettings(_DirectedSearch):
+    agents: Count = 10
+    """Agents. The paper tells the method the number of peaks, and uses as many."""
+    exclusion_radius: Length = 0.2
+    """Of two agents that are nearer than this, the worse loses its place."""
+    restart_losers: bool = True
+    """A loser starts again at a random point. Off, it is deleted."""

@@ -2,18 +2,20 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from dynopt.bench import run_once
 from dynopt.bench.choices import choose_optimizer, choose_problem
 from dynopt.bench.reproduce import output
-from dynopt.bench.reproduce.cells import Cell
+from dynopt.bench.reproduce.cells import Cell, unger_cell
 from dynopt.bench.reproduce.figures import Figure, figures
 from dynopt.bench.reproduce.forms import plan
 from dynopt.bench.reproduce.verdicts import Measured, verdict
 from dynopt.bench.summary import Mean
 from dynopt.errors import FormatError, InvalidArgumentError
+from dynopt.optimizers.registry import optimizer_names
 
 CHPSO = Cell("sharifi2015", "CHPSO(ES-NDS)")
 
@@ -46,7 +48,7 @@ def test_the_full_form_covers_every_cell_that_can_be_run():
     left_out = {
         c.problem if c.has_method else c.algorithm for c in set(figures("published")) - set(cells)
     }
-    undefined = {"DF2", "DF3", "DF4", "DF5", "DynS1", "DynS2", "GILSAs"}
+    undefined = {"DF2", "DF3", "DF4", "DF5"}
     rivals = {"AmQSO", "CCPSO", "CDEPSO", "CPSO", "CPSOR", "EM-POP", "FTMPSO", "HmSO", "TP-CPSO"}
     assert left_out == undefined | rivals | {"mNAFSA"}
 
@@ -79,6 +81,30 @@ def test_results_are_read_back_unless_they_are_of_a_newer_release():
         output.from_json(text.replace('"version": 1', '"version": 2'))
 
 
+def test_the_compact_form_keeps_the_cells_the_runs_and_the_verdicts():
+    cells = [CHPSO, unger_cell("QSO", "mpb_unger_static"), replace(CHPSO, motion="circular")]
+    results = [Measured(cell, {cell.headline: [0.63, 0.65]}) for cell in cells]
+    text = output.to_compact_json(results)
+    assert output.from_json(text) == results
+    verdicts = [["offline_error", 0.75, "lower"], ["offline_error", 0.64, "agrees"]]
+    assert json.loads(text)[0]["published"] == verdicts
+
+
+def test_the_results_of_the_first_release_open():
+    text = Path(__file__).with_name("validation-1.json").read_text()
+    results = output.from_json(text)
+    assert [result.values for result in results] == [row["values"] for row in json.loads(text)]
+    assert [result.cell.setting for result in results] == ["mpb:peaks=50", "mpb-unger-static"]
+
+
+def test_scenario_2_has_every_optimizer_once_with_its_defaults():
+    cells = plan(form="scenario2")
+    chosen = [choose_optimizer(cell.bench_optimizer()) for cell in cells]
+    assert sorted(choice.name for choice in chosen) == sorted(optimizer_names())
+    assert all(choice.settings == choice.kind.settings_type() for choice in chosen)
+    assert {cell.setting for cell in cells} == {"mpb"}
+
+
 def test_the_command_measures_and_then_reuses_its_runs(tmp_path):
     def reproduce(*more):
         main = "from dynopt_cli.main import main; main()"
@@ -89,4 +115,8 @@ def test_the_command_measures_and_then_reuses_its_runs(tmp_path):
     first = run_once("pso-cp", "mpb-liu", 1, detector="exact").offline_error
     assert row["values"]["offline_error"][0] == first
     assert [each["verdict"] for each in row["metrics"]["offline_error"]["published"]] == ["higher"]
-    assert "| 1.31 ± 0.06 | higher " in reproduce().stdout
+    report = reproduce("--save", "liu.json", "--plot", "liu.svg").stdout
+    assert "| 1.31 ± 0.06 | higher " in report
+    [saved] = output.from_json((tmp_path / "liu.json").read_text())
+    assert saved.values["offline_error"] == pytest.approx(row["values"]["offline_error"])
+    assert "published error" in (tmp_path / "liu.svg").read_text()

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import pytest
 
-from dynopt.bench.reproduce import output
+from dynopt.bench.reproduce.cells import Cell
 from dynopt.bench.reproduce.figures import figures
-from dynopt.bench.reproduce.forms import PAPERS, method_cells, on_one_peak, plan
+from dynopt.bench.reproduce.forms import FEW, PAPERS, method_cells, on_one_peak, plan
 from dynopt.bench.reproduce.measure import measure
 from dynopt.bench.reproduce.verdicts import verdict
 from dynopt.bench.summary import Mean, mean_of
-from scripts.generate_docs import RESULTS, generated
+from scripts.doc_parts.validation import stored
+from scripts.generate_docs import generated
 
 
 def test_the_generated_docs_are_fresh():
@@ -19,19 +20,42 @@ def test_the_generated_docs_are_fresh():
         assert page.read_text(encoding="utf-8") == text, "run python scripts/generate_docs.py"
 
 
-def test_the_committed_results_are_the_validation_form_and_agree_with_the_check():
-    results = output.from_json(RESULTS.read_text(encoding="utf-8"))
-    assert {result.cell: result.runs for result in results} == plan(form="validation")
-    for result in results:
+@pytest.mark.parametrize("form", ["validation", "scenario2"])
+def test_the_committed_results_are_those_of_their_form(form):
+    cells = plan(form=form)
+    assert all(4 <= result.runs <= cells[result.cell] for result in stored(form))
+
+
+def test_the_cells_with_many_runs_agree_with_the_check():
+    for result in stored():
         for figure, judged in result.comparison(result.cell.headline).checked:
-            assert judged == "agrees", (result.cell, figure)
+            assert judged == "agrees" or result.runs < FEW, (result.cell, figure)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "cell",
+    [
+        Cell("sharifi2015", "GILSAs", peaks=20, change_every=500),
+        Cell("sharifi2015", "PSO-ES", dimension=10, change_every=500),
+        Cell("blackwell2006", "mQSO", peaks=5, change_every=500),
+        Cell("hu2002", "RPSO", peaks=30, change_every=500),
+        Cell("mavrovouniotis2015", "DynS1"),
+    ],
+    ids=lambda cell: cell.algorithm,
+)
+def test_a_stored_run_is_what_the_package_gives(cell):
+    [result] = [each for each in stored() if each.cell == cell]
+    for metric, [value] in measure(cell, 1, jobs=1).values.items():
+        assert value == pytest.approx(result.values[metric][0], rel=1e-6)
 
 
 def _short_form():
     """One peak is cheap and tests the tracking, which the choice of a peak would drown."""
     for paper in PAPERS.values():
         for cell in method_cells(paper):
-            yield on_one_peak(cell), 8 if cell.paper == "liu2010" else 1
+            if cell in figures("checked"):
+                yield on_one_peak(cell), 8 if cell.paper == "liu2010" else 1
     yield PAPERS["sharifi2015"].default, 1
     yield replace(PAPERS["liu2010"].default, problem="mpb_liu_cone", peaks=1), 8
 

@@ -1,48 +1,23 @@
-"""Mavrovouniotis et al.'s restarted coordinate search with an archive."""
+"""All but the climb: the restarts, the archive, the detection and the reaction."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import ClassVar
-
-from pydantic import Field
+from typing import ClassVar, TypeVar
 
 from dynopt.detection import Check
 from dynopt.optimizers.contract import WORST, Estimate, Point, Purpose
+from dynopt.optimizers.dyns3.settings import ArchiveSearchSettings
 from dynopt.optimizers.parts.geometry import uniform_point, with_coordinate
-from dynopt.optimizers.parts.options import Count, Share, Step
 from dynopt.optimizers.parts.particle import Spot, best_spot
 from dynopt.optimizers.phased import Batch, PhasedOptimizer
 from dynopt.plain import Random
-from dynopt.settings import Settings
 
 CITATION = (
     'M. Mavrovouniotis, F. Neri, S. Yang, "An adaptive local search algorithm for real-valued '
     'dynamic optimization", IEEE Congress on Evolutionary Computation, 2015.'
 )
-
-
-class DynS3Settings(Settings):
-    first_step: Step = 0.01
-    """The step on every coordinate when a climb begins (alpha)."""
-    collapsed_step: Share = 0.00001
-    """Once all steps are this small they start again from `first_step` (epsilon)."""
-    expand: float = Field(1.1, ge=1, le=10)
-    """The step's factor after a success."""
-    contract: float = Field(0.5, gt=0, lt=1)
-    """The step's factor after a failure, when it also turns round."""
-    sweeps: int = Field(50, ge=1, le=1_000_000)
-    """Sweeps over all coordinates in one climb (the budget)."""
-    archive_size: Count = 10
-    """Slots in the archive."""
-    crossover_rate: float = Field(0.3, ge=0, le=0.99)
-    """The chance that the crossover goes on copying (Cr)."""
-    crossover: bool = True
-    """After a change, try a cross of the best memory with a random point. Off is NoCrossover."""
-    archive: bool = True
-    """File the end of each climb. Off is NoArchive."""
-    detect: bool = True
-    """Check for a change after each sweep. Off is NoDetection."""
 
 
 class Phase(StrEnum):
@@ -66,13 +41,17 @@ class State:
     axis: int = 0
     sweeps: int = 0
     phase: Phase = Phase.START
+    gained: bool = False
+    """This sweep has found a better point. DynS3 has no use for it, nor for `turned`."""
+    turned: bool = False
+    """The first trial on this coordinate was worse, and the other way is being tried."""
 
 
-class DynS3(PhasedOptimizer[DynS3Settings, State]):
-    """DynS3: one point climbs along the axes and restarts; an archive remembers the tops."""
+ArchiveSettingsT = TypeVar("ArchiveSettingsT", bound=ArchiveSearchSettings)
 
+
+class ArchiveSearch(PhasedOptimizer[ArchiveSettingsT, State]):
     citation = CITATION
-    settings_type = DynS3Settings
     transitions: ClassVar = {
         Phase.START: [Phase.RESTART],
         Phase.RESTART: [Phase.SWEEP],
@@ -81,6 +60,14 @@ class DynS3(PhasedOptimizer[DynS3Settings, State]):
         Phase.REEVALUATE: [Phase.CROSSOVER, Phase.SWEEP],
         Phase.CROSSOVER: [Phase.SWEEP],
     }
+
+    @abstractmethod
+    def moves(self, step: float) -> tuple[float, ...]:
+        """The moves to try next along the present coordinate, whose step is given."""
+
+    @abstractmethod
+    def tried(self, points: list[Point], values: list[float]) -> Phase:
+        """Take in those trials, and call `next_axis` when the coordinate is done."""
 
     def initial_state(self, seed: int) -> State:
         rng = Random(seed)
@@ -93,7 +80,8 @@ class DynS3(PhasedOptimizer[DynS3Settings, State]):
         match state.phase:
             case Phase.SWEEP:
                 point, axis = state.climber.point, state.axis
-                return Batch((with_coordinate(point, axis, point[axis] - state.steps[axis]),))
+                moves = self.moves(state.steps[axis])
+                return Batch([with_coordinate(point, axis, point[axis] + move) for move in moves])
             case Phase.DETECT:
                 # The first slot, unless its measurement failed and so proves nothing.
                 for slot in state.archive:
@@ -114,7 +102,7 @@ class DynS3(PhasedOptimizer[DynS3Settings, State]):
         state = self.state
         match state.phase:
             case Phase.SWEEP:
-                return self._tried(points[0], values[0])
+                return self.tried(points, values)
             case Phase.RESTART:
                 return self._climb(Spot(points[0], values[0]))
             case Phase.CROSSOVER:
@@ -137,22 +125,15 @@ class DynS3(PhasedOptimizer[DynS3Settings, State]):
         self._file(self.state.record)
         return Phase.REEVALUATE
 
-    def _tried(self, point: Point, value: float) -> Phase:
-        state, settings = self.state, self.settings
-        climber, steps, axis = state.climber, state.steps, state.axis
-        if value >= climber.value:
-            climber.point, climber.value = point, value
-            # Ties on a bound would let the step grow without limit.
-            steps[axis] = max(-1.0, min(1.0, steps[axis] * settings.expand))
-        else:
-            steps[axis] *= -settings.contract
-        state.axis = (axis + 1) % len(steps)
+    def next_axis(self) -> Phase:
+        state, climber = self.state, self.state.climber
+        state.axis = (state.axis + 1) % len(state.steps)
         if state.axis:
             return state.phase
         state.sweeps += 1
         if climber.value > state.record.value:
             state.record = Spot(climber.point, climber.value)
-        return Phase.DETECT if settings.detect else self._go_on()
+        return Phase.DETECT if self.settings.detect else self._go_on()
 
     def _go_on(self) -> Phase:
         state, settings = self.state, self.settings
@@ -169,6 +150,7 @@ class DynS3(PhasedOptimizer[DynS3Settings, State]):
     def _climb(self, start: Spot) -> Phase:
         state = self.state
         state.climber, state.axis, state.sweeps = start, 0, 0
+        state.gained = state.turned = False
         state.steps = [self.settings.first_step] * self.domain.dimension
         return Phase.SWEEP
 
