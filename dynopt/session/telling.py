@@ -178,7 +178,7 @@ def _tell_optimizer(
 
 def _watch_hold(machine: Machine, lease: Lease, reading: Reading) -> None:
     hold = machine.state.hold
-    if getattr(machine.optimizer, "watches_observations", False):
+    if machine.optimizer.watches_observations:
         return
     value = reading.value if reading.status is Status.OK else reading.measured
     if hold is None or hold.params != lease.params or value is None or reading.strayed:

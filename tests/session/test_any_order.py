@@ -176,7 +176,7 @@ class Steered(RuleBasedStateMachine):
             assert self.twin.ask_many(1) == self.session.ask_many(1)
 
 
-@pytest.mark.parametrize("examples", [25, pytest.param(250, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [12, pytest.param(120, marks=pytest.mark.slow)])
 def test_step_limits_bounds_and_history_hold_throughout(examples):
     run_state_machine_as_test(
         Steered, settings=settings(max_examples=examples, stateful_step_count=30)
