@@ -92,9 +92,7 @@ class Call(Guarded):
     def _check_form(self) -> None:
         headers, method = self.request.headers, _CALLS.get(self._name)
         if method is None:
-            raise ProtocolError(
-                "UNIMPLEMENTED", "the service has no such call", 404
-            )
+            raise ProtocolError("UNIMPLEMENTED", "the service has no such call", 404)
         if method.client_streaming or method.server_streaming:
             raise ProtocolError("UNIMPLEMENTED", f"{method.name} is a stream, which needs gRPC")
         if self.request.method != "POST":

@@ -72,7 +72,7 @@ def _differ(lines: Bytes, mask: Bytes) -> NDArray[np.bool_]:
     """Which lines differ from the first, in those bits."""
     shared = np.flatnonzero(mask)
     columns = np.ascontiguousarray(lines[:, shared].T)
-    return np.bitwise_or.reduce((columns ^ columns[:, :1]) & mask[shared, None]) != 0
+    return np.asarray(np.bitwise_or.reduce((columns ^ columns[:, :1]) & mask[shared, None]), bool)
 
 
 def _layout(line: bytes) -> tuple[dict[Column, _Field], Bytes]:

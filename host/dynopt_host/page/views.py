@@ -68,7 +68,7 @@ def event_log(reader: Reader, name: str, after: int, last: int, routine: bool) -
         low = max(floor, rest - (EVENTS_SHOWN if routine else EVENTS_IN_A_READ))
         page = reader.events(name, low, rest - low)
         events += [
-            dataclasses.asdict(dataclasses.replace(event, params=None, sequences=()))
+            dataclasses.asdict(dataclasses.replace(event, params=None, sequences=None))
             for event in reversed(page)
             if event.sequence <= rest and (routine or event.kind not in ROUTINE)
         ]

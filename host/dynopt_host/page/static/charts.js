@@ -107,7 +107,8 @@ export function chartsView(name, wake) {
       const nodes = pathNodes(byId(id), charts[kind], defined[kind]);
       for (const [index, path] of charts[kind].entries()) {
         const level = recommended[kind]?.[path.name];
-        await plot(nodes[index], pathFigure(kind, path, charts, frame, defined[kind][index], level));
+        const figure = pathFigure(kind, path, charts, frame, defined[kind][index], level);
+        await plot(nodes[index], figure);
       }
     }
   }
