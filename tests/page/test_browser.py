@@ -162,7 +162,7 @@ def test_a_steered_session_on_a_narrow_screen(page, tmp_path):
         expect(page.locator("#answers dt")).to_have_text(list(answers))
         expect(page.locator("#answers.paused")).to_contain_text("Paused, holding air = 5.")
         expect(page.locator("#answers")).to_contain_text(answers["Constraints"])
-        for words in ("paused", "amended", "the shutter was closed", "the latest of 2 times"):
+        for words in ("air = 5", "amended", "1 result, the shutter", "the latest of 2 times"):
             expect(page.locator("#events")).to_contain_text(words)
         assert page.locator("main img, main a").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360

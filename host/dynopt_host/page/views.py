@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from dynopt import Definition, EventKind, describe_status
+from dynopt import Definition, Event, EventKind, describe_status
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.page.reader import Reader
 
@@ -68,7 +68,7 @@ def event_log(reader: Reader, name: str, after: int, last: int, routine: bool) -
         low = max(floor, rest - (EVENTS_SHOWN if routine else EVENTS_IN_A_READ))
         page = reader.events(name, low, rest - low)
         events += [
-            dataclasses.asdict(dataclasses.replace(event, params=None, sequences=None))
+            _event(event)
             for event in reversed(page)
             if event.sequence <= rest and (routine or event.kind not in ROUTINE)
         ]
@@ -79,6 +79,13 @@ def event_log(reader: Reader, name: str, after: int, last: int, routine: bool) -
     if len(events) > EVENTS_SHOWN:
         rest = events[EVENTS_SHOWN]["sequence"]
     return {"events": events[:EVENTS_SHOWN], "rest": rest}
+
+
+def _event(event: Event) -> dict[str, Any]:
+    """Without the long lists that the log does not show."""
+    params = event.params if event.kind == EventKind.PAUSED else None
+    short = dataclasses.asdict(dataclasses.replace(event, params=params, sequences=None))
+    return short | {"results": len(event.sequences or ())}
 
 
 def _summary(session: pb.Session) -> dict[str, Any]:

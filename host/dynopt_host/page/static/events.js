@@ -28,6 +28,8 @@ function item([event, ...earlier]) {
     event.observed !== null && `observed ${number(event.observed)}`,
     event.value !== null && `value ${number(event.value)}`,
     event.kind.startsWith("candidate_") && `candidate ${event.candidate_id}`,
+    ...Object.entries(event.params ?? {}).map(([name, value]) => `${name} = ${number(value)}`),
+    event.results && `${count(event.results)} ${event.results === 1 ? "result" : "results"}`,
     event.detail,
   ].filter(Boolean);
   const times = earlier.length ? `, the latest of ${earlier.length + 1} times` : "";
