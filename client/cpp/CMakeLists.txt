@@ -25,7 +25,8 @@ add_custom_command(
   VERBATIM)
 
 add_library(dynopt_client
-  src/client.cpp src/connection.cpp src/exchange.cpp src/leases.cpp src/session.cpp ${stubs})
+  src/client.cpp src/connection.cpp src/exchange.cpp src/leases.cpp src/queries.cpp
+  src/session.cpp src/steering.cpp ${stubs})
 add_library(dynopt::client ALIAS dynopt_client)
 target_compile_features(dynopt_client PUBLIC cxx_std_17)
 target_include_directories(dynopt_client PUBLIC include)

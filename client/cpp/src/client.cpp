@@ -6,6 +6,21 @@ namespace dynopt {
 
 using internal::Stub;
 
+namespace {
+
+template <class Message>
+void AddRanges(google::protobuf::RepeatedPtrField<Message>* field,
+               const std::vector<Range>& ranges) {
+  for (const auto& [name, low, high] : ranges) {
+    auto& message = *field->Add();
+    message.set_name(name);
+    message.set_low(low);
+    message.set_high(high);
+  }
+}
+
+}  // namespace
+
 Client::Client(const std::string& address, const ConnectOptions& options)
     : connection_(std::make_shared<internal::Connection>(address, options)) {}
 
@@ -46,14 +61,13 @@ std::vector<v1::Optimizer> Client::Optimizers() {
   return {reply.optimizers().begin(), reply.optimizers().end()};
 }
 
-v1::Definition MakeDefinition(const std::vector<Range>& space, v1::Goal goal) {
+v1::Definition MakeDefinition(const std::vector<Range>& space, v1::Goal goal,
+                              const std::vector<Range>& constraints,
+                              const std::vector<Range>& conditions) {
   v1::Definition definition;
-  for (const auto& [name, low, high] : space) {
-    auto& parameter = *definition.add_space();
-    parameter.set_name(name);
-    parameter.set_low(low);
-    parameter.set_high(high);
-  }
+  AddRanges(definition.mutable_space(), space);
+  AddRanges(definition.mutable_constraints(), constraints);
+  AddRanges(definition.mutable_conditions(), conditions);
   definition.set_goal(goal);
   return definition;
 }

@@ -5,8 +5,9 @@ namespace dynopt::internal {
 // It uses gRPC's asynchronous calls, because the blocking ones have no deadline for one message.
 class Exchange::Stream {
  public:
-  explicit Stream(Connection& connection)
-      : attempt_(connection),
+  Stream(Connection& connection, double limit)
+      : deadline_(After(limit)),
+        attempt_(connection),
         call_(connection.stub().AsyncExchange(&attempt_.context, &queue_, this)) {
     Await();
   }
@@ -17,7 +18,8 @@ class Exchange::Stream {
     queue_.Shutdown();
   }
 
-  v1::TellResponse Send(const v1::ExchangeRequest& request) {
+  v1::TellResponse Send(const v1::ExchangeRequest& request, double end) {
+    deadline_ = After(end - Now());
     v1::ExchangeResponse response;
     call_->Write(request, this);
     // If the write failed, so does the read.
@@ -33,7 +35,7 @@ class Exchange::Stream {
   bool Await() {
     void* tag = nullptr;
     bool ok = false;
-    if (queue_.AsyncNext(&tag, &ok, After(kTrySeconds)) == grpc::CompletionQueue::TIMEOUT) {
+    if (queue_.AsyncNext(&tag, &ok, deadline_) == grpc::CompletionQueue::TIMEOUT) {
       attempt_.context.TryCancel();
       queue_.Next(&tag, &ok);
     }
@@ -48,6 +50,7 @@ class Exchange::Stream {
     return status;
   }
 
+  std::chrono::system_clock::time_point deadline_;
   grpc::CompletionQueue queue_;
   Connection::Attempt attempt_;
   std::unique_ptr<grpc::ClientAsyncReaderWriter<v1::ExchangeRequest, v1::ExchangeResponse>> call_;
@@ -62,13 +65,17 @@ v1::TellResponse Exchange::Tell(const v1::TellRequest& tell) {
   v1::ExchangeRequest request;
   *request.mutable_tell() = tell;
   v1::TellResponse response;
-  std::lock_guard lock(mutex_);
-  connection_.Retrying([&] {
+  const auto send = [&](double limit, double) {
+    const double end = Now() + limit;
     // An error destroys the stream on its way out.
-    auto stream = stream_ ? std::move(stream_) : std::make_unique<Stream>(connection_);
-    response = stream->Send(request);
+    auto stream = stream_ ? std::move(stream_) : std::make_unique<Stream>(connection_, limit);
+    response = stream->Send(request, end);
     stream_ = std::move(stream);
-  });
+  };
+  // The time that a thread waits for its turn counts.
+  const Timing timing;
+  std::lock_guard lock(mutex_);
+  connection_.Retrying(send, timing);
   return response;
 }
 

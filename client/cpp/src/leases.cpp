@@ -51,7 +51,7 @@ void Leases::ReleaseAll() {
   Drop({request.ids().begin(), request.ids().end()});
   try {
     // A copy, because the session's own connection is closed by now.
-    Connection(connection_).Call(&Stub::ReleaseLeases, request, kReleaseSeconds, 0);
+    Connection(connection_).Call(&Stub::ReleaseLeases, request, {kReleaseSeconds, 0});
   } catch (const DynoptError&) {
     // Closing must not throw.
   }
@@ -68,8 +68,8 @@ void Leases::KeepRenewing() {
     const auto request = Newest<v1::RenewLeasesRequest>();
     if (request.ids().empty()) continue;
     try {
-      const auto kept =
-          connection_.Call(&Stub::RenewLeases, request, std::max(period, kReleaseSeconds), period);
+      const Timing timing{std::max(period, kReleaseSeconds), period};
+      const auto kept = connection_.Call(&Stub::RenewLeases, request, timing);
       std::set<std::uint64_t> lost(request.ids().begin(), request.ids().end());
       for (const auto id : kept.ids()) lost.erase(id);
       Drop({lost.begin(), lost.end()});

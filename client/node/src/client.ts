@@ -1,23 +1,10 @@
 /** The calls that are about a server, and not about one session. */
 
-import { entries, only, within, wrong } from "./checks.js";
-import type { Sent } from "./codec.js";
+import { only } from "./checks.js";
 import { Connection, type ConnectOptions } from "./connection.js";
 import type * as wire from "./contract.js";
+import { definitionToWire, type Definition } from "./definitions.js";
 import { Session, type WorkerOptions } from "./session.js";
-
-export type Parameter = { low: number; high: number } & Partial<Omit<wire.Parameter, "name">>;
-
-/** All that is fixed when a session is created. */
-export interface Definition extends Partial<
-  Omit<wire.Definition, "space" | "goal" | "optionsJson">
-> {
-  /** From each name to `[low, high]`, or to a parameter with a scale, a step or a step limit. */
-  space: Record<string, readonly [number, number] | Parameter>;
-  goal: Exclude<wire.Goal, "unspecified">;
-  /** The optimizer's options, under the names that `Client.optimizers` gives. */
-  options?: Record<string, unknown>;
-}
 
 export interface OpenOptions extends WorkerOptions {
   /** The most measurements that the server keeps; all if absent. */
@@ -38,10 +25,10 @@ export class Client {
     this.#connection = connection;
   }
 
-  /** Create a session, or join the one of that name if its definition is the same. */
+  /** Create a session, or join the one of that name if it has or had this definition. */
   async open(name: string, definition: Definition, options: OpenOptions = {}): Promise<Session> {
     const { historyLimit } = only(options, ["worker", "stream", "historyLimit"]);
-    const request = { name, definition: toWire(definition), historyLimit };
+    const request = { name, definition: definitionToWire(definition), historyLimit };
     return this.#keep((await this.#connection.call("CreateSession", request)).session!, options);
   }
 
@@ -87,37 +74,4 @@ export class Client {
     this.#sessions.push(session);
     return session;
   }
-}
-
-function toWire(definition: Definition): Sent<wire.Definition> {
-  const fields = [
-    "space",
-    "goal",
-    "optimizer",
-    "options",
-    "seed",
-    "start",
-    "detector",
-    "leaseSeconds",
-  ];
-  const { space, options = {}, ...rest } = only(definition, fields, "definition");
-  const parameters = entries(space, "space").map(([name, given]) => parameter(name, given));
-  return { ...rest, space: parameters, optionsJson: json(options) };
-}
-
-function parameter(name: string, given: unknown): Sent<wire.Parameter> {
-  const field = within("space", name);
-  if (!Array.isArray(given)) {
-    return { name, ...only(given as Parameter, ["low", "high", "log", "step", "maxStep"], field) };
-  }
-  if (given.length !== 2) throw wrong("[low, high]", given, field);
-  return { name, low: given[0], high: given[1] };
-}
-
-function json(options: unknown): string {
-  return JSON.stringify(Object.fromEntries(entries(options, "options")), (name, value) => {
-    // JSON would turn it into null.
-    if (typeof value !== "number" || Number.isFinite(value)) return value;
-    throw wrong("a finite number", value, within("options", name));
-  });
 }

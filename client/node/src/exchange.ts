@@ -2,8 +2,9 @@
 
 import type { ClientDuplexStream, ServiceError } from "@grpc/grpc-js";
 import { decode, encode, type Request, type Response } from "./codec.js";
-import { TRY_SECONDS, type Connection } from "./connection.js";
+import type { Connection } from "./connection.js";
 import { UnavailableError, fromStatus } from "./errors.js";
+import { now } from "./failover.js";
 
 export class Exchange {
   readonly #connection: Connection;
@@ -19,18 +20,20 @@ export class Exchange {
     // Checked as a Tell first, so that an error names the same field with or without the stream.
     encode("Tell", tell);
     const bytes = encode("Exchange", { tell });
-    const response = this.#turn.then(() => this.#connection.retrying(() => this.#send(bytes)));
+    const began = now();
+    const send = (limit: number) => this.#send(bytes, limit);
+    const response = this.#turn.then(() => this.#connection.retrying(send, { began }));
     this.#turn = response.catch(() => {});
     return response;
   }
 
-  async #send(bytes: Buffer): Promise<Response<"Tell">> {
+  async #send(bytes: Buffer, limit: number): Promise<Response<"Tell">> {
     if (!this.#open) {
       const call = this.#connection.duplex("Exchange");
       this.#open = { call, responses: call[Symbol.asyncIterator]() };
     }
     const { call, responses } = this.#open;
-    const deadline = setTimeout(() => call.cancel(), 1000 * TRY_SECONDS);
+    const deadline = setTimeout(() => call.cancel(), 1000 * limit);
     try {
       call.write(bytes);
       const { done, value } = await responses.next();

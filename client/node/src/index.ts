@@ -1,12 +1,7 @@
-export {
-  connect,
-  type Client,
-  type Definition,
-  type OpenOptions,
-  type Parameter,
-} from "./client.js";
+export { connect, type Client, type OpenOptions } from "./client.js";
 export type { ConnectOptions } from "./connection.js";
 export type {
+  Activity,
   Best,
   Candidate,
   ChangeSource,
@@ -17,9 +12,11 @@ export type {
   Optimizer,
   Purpose,
   Session as SessionInfo,
+  SessionStatus,
   Status,
 } from "./contract.js";
 export type { Tls } from "./credentials.js";
+export type { Amendment, Definition, Parameter, Range } from "./definitions.js";
 export {
   BusyError,
   ConflictError,
@@ -36,3 +33,4 @@ export {
   UnknownSessionError,
 } from "./errors.js";
 export type { Observation, Result, Session, Step, WorkerOptions } from "./session.js";
+export type { Point, Withdrawal } from "./steering.js";

@@ -28,6 +28,8 @@ struct ConnectOptions {
   double connect_timeout = 3;
   // Seconds to go on trying a call once a server has answered.
   double retry_timeout = 600;
+  // Seconds that a call may take, retries included and an ask's own wait aside.
+  double call_timeout = kForever;
 };
 
 // It connects with its first call. Threads may share one, and its sessions may outlive it.
@@ -36,7 +38,7 @@ class Client {
   // Several servers on one database are given with commas between.
   explicit Client(const std::string& address = "127.0.0.1:50051", const ConnectOptions& = {});
 
-  // Creates a session, or joins the one of that name if its definition is the same.
+  // Creates a session, or joins the one of that name if it has or had this definition.
   // `history_limit` is the most measurements that the server keeps; 0 keeps all.
   Session Open(const std::string& name, const v1::Definition& definition,
                const SessionOptions& options = {}, std::uint64_t history_limit = 0);
@@ -59,7 +61,12 @@ struct Range {
   double high;
 };
 
-// A definition with what is required. Its setters give the rest.
-v1::Definition MakeDefinition(const std::vector<Range>& space, v1::Goal goal);
+// The open end of a constraint, as in {"nox", -kUnbounded, 40}.
+inline constexpr double kUnbounded = std::numeric_limits<double>::infinity();
+
+// A definition with what is required, and its named ranges. Its setters give the rest.
+v1::Definition MakeDefinition(const std::vector<Range>& space, v1::Goal goal,
+                              const std::vector<Range>& constraints = {},
+                              const std::vector<Range>& conditions = {});
 
 }  // namespace dynopt

@@ -37,6 +37,16 @@ struct SessionOptions {
   bool stream = false;
 };
 
+// What else is known of a measurement.
+struct Details {
+  // Every constrained output, and any others for the history.
+  Params outputs = {};
+  // Those under which it was measured. A name left out stood as it did at the ask.
+  Params conditions = {};
+  // The standard error of the value.
+  std::optional<double> uncertainty = {};
+};
+
 // The answer to a tell that also asks.
 struct Step {
   Events events;
@@ -52,34 +62,55 @@ class Session {
   Session& operator=(Session&&) noexcept;
   ~Session();
 
-  // With the seed and every option filled in.
+  // With the seed and every option filled in. Info fetches another client's amendment.
   const v1::Definition& definition() const;
 
   // One candidate. If results are needed first it waits, and then throws ResultsNeededError.
   v1::Candidate Ask(double timeout = kForever);
+  // The same, under the conditions of now. A name left out stands as last known.
+  v1::Candidate Ask(const Params& conditions, double timeout = kForever);
   // Up to `count` candidates; none if results are still needed after the timeout.
-  std::vector<v1::Candidate> AskMany(std::uint32_t count, double timeout = 0);
+  std::vector<v1::Candidate> AskMany(std::uint32_t count, double timeout = 0,
+                                     const Params& conditions = {});
 
-  Events Tell(std::uint64_t id, double value);
+  Events Tell(std::uint64_t id, double value, const Details& = {});
   // All are taken, or none. A v1::Result also holds the readback, feasibility and the plant's time.
   Events TellMany(const std::vector<v1::Result>& results);
   // Tell and AskMany in one round trip.
-  Step TellAndAsk(std::uint64_t id, double value);
-  Step TellAndAskMany(const std::vector<v1::Result>& results, std::uint32_t count);
+  Step TellAndAsk(std::uint64_t id, double value, const Details& = {},
+                  const Params& next_conditions = {});
+  Step TellAndAskMany(const std::vector<v1::Result>& results, std::uint32_t count,
+                      const Params& conditions = {});
   // No value could be had. The point is not tried again.
   Events Fail(std::uint64_t id, const std::string& reason = "");
   // Gives candidates back untried. Their points go to the next asks.
   void Release(const std::vector<std::uint64_t>& ids);
 
   // Reports a point that was not asked for: an operator's move.
-  Events Observe(const Params& params, double value);
+  Events Observe(const Params& params, double value, const Details& = {});
   // All are taken, or none. A v1::Observation can also be old data.
   Events ObserveMany(const std::vector<v1::Observation>& observations);
+  // Takes old data of any size, all or none, and gives their number.
+  std::uint64_t ImportObservations(const std::vector<v1::Observation>& observations);
   // Says that the system has changed. Values of the candidates out are no longer wanted.
   Events SignalChange();
 
-  // The recommendation; none before the first value.
-  std::optional<v1::Best> Best();
+  // Changes what is named of the definition, and keeps what was learnt. In a request that is passed
+  // here or to Withdraw, the session and the request id may be left empty.
+  Events Amend(const v1::AmendRequest& amendment);
+  // Takes back the results of these candidates. They stay in the history, marked.
+  Events Withdraw(const std::vector<std::uint64_t>& ids, const std::string& reason = "");
+  // A request can also name observations and stretches of time.
+  Events Withdraw(const v1::WithdrawRequest& withdrawal);
+  // Makes every ask lead to a point within the step limits, and then stay there.
+  Events Pause(v1::NamedPoint point = v1::NAMED_POINT_BEST);
+  Events Pause(const Params& params);
+  Events Unpause();
+
+  // The recommendation for these conditions, or the last known; none if there is none yet.
+  std::optional<v1::Best> Best(const Params& conditions = {});
+  // The answers to an operator's questions.
+  v1::SessionStatus Status();
   // The candidates that are out, with any worker.
   std::vector<v1::Candidate> Pending();
   // The session as it stands: its epoch, and how far its history and events reach.
@@ -101,12 +132,13 @@ class Session {
   struct Parts;
 
   Session(const internal::Connection& connection, const v1::Session& info, const SessionOptions&);
-  Step Send(const std::vector<v1::Result>& results, std::optional<std::uint32_t> count);
+  Step Send(const std::vector<v1::Result>& results, std::optional<std::uint32_t> count,
+            const Params& conditions);
 
   std::unique_ptr<Parts> parts_;
 };
 
 // A result with a value, to which more can be added.
-v1::Result MakeResult(std::uint64_t id, double value);
+v1::Result MakeResult(std::uint64_t id, double value, const Details& = {});
 
 }  // namespace dynopt
