@@ -36,6 +36,18 @@ async def done(result):
     return await result if inspect.isawaitable(result) else result
 
 
+async def refusals(session, calls):
+    found = []
+    for call in calls:
+        try:
+            await done(call(session))
+        except dynopt.DynoptError as error:
+            found.append((type(error), error.field, str(error)))
+        else:
+            raise AssertionError(inspect.getsource(call))
+    return found
+
+
 async def answers_of(session):
     """All that the session says in the course of these calls."""
     answers = []
@@ -61,13 +73,7 @@ async def answers_of(session):
     await note(session.observe_many([dynopt.Observation(POINT, 6.0, historical=True)]))
     await note(session.signal_change())
     await note(session.epoch)
-    for call in BAD_CALLS:
-        try:
-            await done(call(session))
-        except dynopt.DynoptError as error:
-            answers.append((type(error), error.field, str(error)))
-        else:
-            raise AssertionError(inspect.getsource(call))
+    answers += await refusals(session, BAD_CALLS)
     await note(session.best())
     await note(session.events(after=2))
     loaded = dynopt.Session.load(await done(session.dump()))

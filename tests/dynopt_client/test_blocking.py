@@ -40,6 +40,9 @@ def test_a_remote_session_answers_and_refuses_as_a_local_one_does(client, name):
         {"detector": "exakt"},
         {"start": {"x": 99}},
         {"seed": -1},
+        {"constraints": {"nox": (None, None)}},
+        {"constraints": {"x": (0, 1)}},
+        {"conditions": {"load": (0, 1)}},
     ],
 )
 def test_a_bad_definition_is_refused_as_it_is_locally(client, name, change):
@@ -99,6 +102,7 @@ def test_no_server_is_said_clearly_and_the_next_address_is_tried(server, nowhere
         ({"token": "two words"}, "token"),
         ({"retry_timout": 1}, "retry_timout"),
         ({"retry_timeout": math.nan}, "retry_timeout"),
+        ({"call_timeout": 0}, "call_timeout"),
         ({"tls_cert": "alone.pem"}, "tls_cert"),
         ({"tls_ca": "missing.pem"}, "tls_ca"),
     ],
@@ -150,6 +154,10 @@ def test_a_call_whose_answer_is_lost_counts_once(server, client, name, monkeypat
             lambda each: each.ask(),
             lambda each: each.tell_and_ask(1, 1.0),
             lambda each: each.observe(POINT, 2.0),
+            lambda each: each.withdraw([1]),
+            lambda each: each.pause(POINT),
+            lambda each: each.unpause(),
+            lambda each: each.amend(space={"x": (-6, 6)}),
             lambda each: each.signal_change(),
         ]:
             before, relay.losing = direct.describe(), True

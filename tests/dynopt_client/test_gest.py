@@ -4,7 +4,7 @@ import math
 import gest_api
 import pandas as pd
 import pytest
-from gest_api.vocs import VOCS, ContinuousVariable
+from gest_api.vocs import VOCS, ContextualVariable, ContinuousVariable
 
 import dynopt
 from dynopt_client.gest import Generator
@@ -111,6 +111,54 @@ def test_discrete_and_integer_variables_and_extra_fields(make):
         assert 1 <= point["count"] <= 9
 
 
+def test_old_data_does_not_move_the_knobs(make):
+    limited = {"optimizer": "auto", "parameters": {"x": {"max_step": 0.5}}, "start": {"x": 0}}
+    generator = make(vocs(), **limited)
+    [first] = generator.suggest()
+    generator.ingest([first | {"f": 1}, {"x": 5, "f": 0}])
+    assert abs(generator.suggest()[0]["x"] - first["x"]) <= 0.5
+
+
+def test_constraints_and_contextual_variables_are_the_sessions(make):
+    variables = {"x": [-5, 5], "load": ContextualVariable(domain=[20, 100])}
+    constraints = {"a": ["LESS_THAN", 1], "b": ["GREATER_THAN", 2], "c": ["BOUNDS", 3, 4]}
+    generator = make(vocs(variables=variables, constraints=constraints), optimizer="auto")
+    definition = generator.session.definition
+    assert definition.constraints == {"a": (None, 1), "b": (2, None), "c": (3, 4)}
+    assert definition.conditions == {"load": (20, 100)}
+    # The standard leaves the end of a one-sided range out, and has those of a two-sided one in.
+    for a, broken in [(0, False), (1, True), (2, True)]:
+        [point] = generator.suggest()
+        assert "load" not in point
+        generator.ingest([point | {"f": 1, "a": a, "b": 3, "c": 4, "load": 60 + a}])
+        assert ("constraint_broken" in [event.kind for event in generator.last_events]) == broken
+    assert generator.session.status().conditions == {"load": 62}
+
+
+def test_a_contextual_variable_with_no_domain_gets_one_from_its_first_reading(make):
+    generator = make(vocs(variables={"x": [0, 4], "load": "CONTEXTUAL"}), optimizer="auto")
+    [point] = generator.suggest()
+    generator.ingest([point | {"f": 1, "load": 80}])
+    assert generator.session.definition.conditions == {"load": (60, 100)}
+    assert generator.session.status().position == {"x": point["x"]} == {"x": 2}
+
+
+def test_shots_are_told_as_their_mean_with_its_standard_error(client):
+    generator = Generator(vocs(), client=client, name="shots", **QUICK)
+    first, second = generator.suggest(2)
+    generator.ingest([first | {"f": f} for f in (1, math.nan, 3)] + [second | {"f": [2, 6]}])
+    lines = [(line.value, line.uncertainty) for line in generator.session.history()]
+    assert lines == [pytest.approx((2, 1)), pytest.approx((4, 2))]
+
+
+def test_a_session_that_knows_no_constraints_is_still_joined(client):
+    client.open("released", {"x": (-5, 5)}, goal="minimize", **QUICK)
+    given = vocs(constraints={"c": ["LESS_THAN", 0]})
+    generator = Generator(given, client=client, name="released", **QUICK)
+    generator.ingest([generator.suggest()[0] | {"f": 1, "c": 1}])
+    assert [line.status for line in generator.session.history()] == ["infeasible"]
+
+
 def test_default_values_are_the_start():
     variables = {"x": ContinuousVariable(domain=[0, 9], default_value=7)}
     assert Generator(vocs(variables=variables)).suggest(1) == [{"x": 7, "_id": 1}]
@@ -124,7 +172,6 @@ def test_default_values_are_the_start():
         {"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}},
         {"variables": {"x": {"red", "blue"}}},
         {"variables": {"x": {1, 2, 4}}},
-        {"variables": {"x": "CONTEXTUAL"}},
         {"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}},
     ],
 )

@@ -1,38 +1,58 @@
 """dynopt as a generator of the gest-api standard, on which Xopt builds."""
 
-import math
+import base64
 from collections.abc import Mapping
-from numbers import Real
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
+from pydantic_core import SchemaSerializer, core_schema
 
 from dynopt import (
+    Amendment,
+    Candidate,
+    Definition,
     Event,
     ForgottenCandidateError,
     InvalidArgumentError,
-    Observation,
-    Result,
     ResultsNeededError,
     Session,
     UnknownCandidateError,
-    checks,
+    UnknownSessionError,
 )
-from dynopt.errors import unknown_name
 from dynopt.extras import needs_extra
-from dynopt.limits import MAX_REASON_LENGTH
+from dynopt.limits import MAX_BATCH
 from dynopt.records import checked_observations
+from dynopt.space import Space
 from dynopt_client import Client, RemoteSession
+from dynopt_client.evaluations import (
+    NO_CANDIDATE,
+    Evaluation,
+    fingerprint,
+    read_evaluations,
+    told_and_seen,
+)
+from dynopt_client.vocs import as_inputs, condition_ranges, session_arguments
 
 with needs_extra("gest"):
     import gest_api
-    from gest_api import vocs as standard
+    from gest_api.vocs import VOCS
 
-_GOALS = {standard.MaximizeObjective: "maximize", standard.MinimizeObjective: "minimize"}
+Point = dict[str, Any]
 
 
 class _TooFewPointsError(ResultsNeededError, ValueError):
     """The standard asks for a ValueError where so many points cannot be given."""
+
+
+def _as_xopt_saves_it(generator: "Generator") -> dict[str, Any]:
+    """The fields of the class that Xopt loads under this name."""
+    import dynopt_client.xopt  # noqa: F401
+
+    fields = {key: value for key, value in generator._keywords.items() if key != "clock"}
+    if client := generator._client:
+        servers = ",".join(client._failover.settings.addresses)
+        fields |= {"server": servers, "session_name": generator._session_name}
+    return fields | {"vocs": generator.vocs.model_dump(), "state": generator.state()}
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
@@ -43,10 +63,17 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     """
 
     returns_id = True
+    name = "dynopt"
+    # Xopt saves a generator through pydantic, which looks for this.
+    __pydantic_serializer__ = SchemaSerializer(
+        core_schema.any_schema(
+            serialization=core_schema.plain_serializer_function_ser_schema(_as_xopt_saves_it)
+        )
+    )
 
     def __init__(
         self,
-        vocs: standard.VOCS,
+        vocs: VOCS,
         *,
         client: Client | None = None,
         name: str | None = None,
@@ -60,137 +87,160 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         self.vocs = vocs
         self.last_events: list[Event] = []
         """The events that the latest `ingest` caused."""
-        self._timeout = timeout
-        self._out: set[int] = set()
-        [(self._objective, direction)] = vocs.objectives.items()
-        space = _space(vocs, parameters or {})
-        defaults = {key: each.default_value for key, each in vocs.variables.items()}
-        if None not in defaults.values():
-            keywords.setdefault("start", defaults)
-        goal = _GOALS[type(direction)]
-        self.session: Session | RemoteSession
-        if client and name is not None:
-            self.session = client.open(name, space, goal=goal, **keywords)
-        else:
-            self.session = Session(space, goal=goal, **keywords)
+        self.conditions: dict[str, float] = {}
+        """The contextual variables for the next points: as last ingested, unless they are set."""
+        self._client, self._session_name, self._timeout = client, name, timeout
+        self._keywords = keywords | {"parameters": parameters, "timeout": timeout}
+        self._arguments = session_arguments(vocs, parameters or {}) | keywords
+        self._space = Space(self._arguments["space"])
+        self._out: dict[int, Point] = {}
+        self._retried: list[Point] = []
+        self._workers, self._last_row = 0, ""
+        self.sequential = any(each.max_step for each in self._space.parameters.values())
+        """Whether `suggest` may take back points that are out, as it must after an evaluation has
+        raised. So it is with step limits, and inside Xopt."""
+        self._session = self._open([])
 
-    def _validate_vocs(self, vocs: standard.VOCS) -> None:
-        kinds = [type(each) for each in vocs.objectives.values()]
-        if len(kinds) != 1 or kinds[0] not in _GOALS:
-            raise InvalidArgumentError("needs just one, MAXIMIZE or MINIMIZE", "vocs.objectives")
-        for name, variable in vocs.variables.items():
-            _fields(variable, f"vocs.variables.{name}")
+    def _validate_vocs(self, vocs: VOCS) -> None:
+        session_arguments(vocs, {})
 
-    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+    @property
+    def session(self) -> Session | RemoteSession:
+        if self._session is None:
+            raise ResultsNeededError("a contextual variable with no domain needs a reading first")
+        return self._session
+
+    @session.setter
+    def session(self, session: Session | RemoteSession) -> None:
+        self._session = session
+
+    def suggest(self, num_points: int | None = None) -> list[Point]:
         """Exactly so many points, or a ValueError; one by default."""
-        wanted, session = 1 if num_points is None else num_points, self.session
-        if isinstance(session, RemoteSession):
-            candidates = session.ask_many(wanted, timeout=self._timeout)
-        else:
-            candidates = session.ask_many(wanted)
-        if len(candidates) < wanted:
-            session.release_many([each.id for each in candidates])
+        wanted = 1 if num_points is None else num_points
+        points = self._ask(wanted, self.sequential)
+        if len(points) < wanted:
+            self._release([point["_id"] for point in points])
             raise _TooFewPointsError(
-                f"{session.definition.optimizer} can give {len(candidates)} points, not {wanted}, "
+                f"{self.session.definition.optimizer} can give {len(points)} points, not {wanted}, "
                 "until results are ingested",
                 "num_points",
             )
-        self._out.update(each.id for each in candidates)
-        constants = {name: each.value for name, each in self.vocs.constants.items()}
-        return [self._variables(each.params) | constants | {"_id": each.id} for each in candidates]
+        return points
 
-    def ingest(self, results: list[dict[str, Any]]) -> None:
-        """A point without an `_id` is an observation. One with it gives its variables' readback."""
-        told, seen = [], []
-        for point in results:
-            found = self._observation(point)
-            id = point.get("_id")
-            # In a table with gaps, ids become floats and a missing one NaN.
-            if id is None or (isinstance(id, float) and math.isnan(id)):
-                seen.append(found)
-            else:
-                id = int(id) if isinstance(id, float) and id.is_integer() else id
-                reason = str(point.get("xopt_error_str") or "")[-MAX_REASON_LENGTH:]
-                told.append(Result(id, found.value, found.params, found.feasible, reason=reason))
+    def generate(self, n_candidates: int) -> list[Point]:
+        """Up to so many points, for `AsynchronousXopt`, which asks for one for each idle worker."""
+        self._workers = max(self._workers, n_candidates)
+        return self._ask(n_candidates, n_candidates == self._workers)
+
+    def ingest(self, results: list[Point]) -> None:
+        """A point without an `_id` is old data. One with it gives its variables' readback."""
+        evaluations = read_evaluations(self.vocs, results)
+        self._session = self._session or self._open(evaluations)
+        if self._session is None:
+            return
+        told, seen = told_and_seen(evaluations, self._out, self.vocs, self.session.definition)
         # Checked first, so that a refusal leaves the session as it was.
-        seen = checked_observations(seen)
+        batches = [seen[start : start + MAX_BATCH] for start in range(0, len(seen), MAX_BATCH)]
+        batches = [checked_observations(batch) for batch in batches]
         try:
             self.last_events = self.session.tell_many(told) if told else []
         except (UnknownCandidateError, ForgottenCandidateError) as error:
             raise InvalidArgumentError(error.message, "_id") from error
-        self._out.difference_update(each.id for each in told)
-        self.last_events += self.session.observe_many(seen) if seen else []
+        for id in (NO_CANDIDATE, *(result.id for result in told)):
+            self._out.pop(id, None)
+        for batch in batches:
+            self.last_events += self.session.observe_many(batch)
+        for each in evaluations:
+            self.conditions |= each.conditions
+            self.sequential |= each.from_xopt
+        self._last_row = fingerprint(self.vocs, results[-1]) if results else self._last_row
+
+    def add_data(self, new_data: Any) -> None:
+        """`ingest` for a DataFrame. Xopt passes its whole table on loading, so the rows up to the
+        one that was last ingested are passed over."""
+        rows = [] if new_data is None else new_data.to_dict(orient="records")
+        known = (
+            n for n, row in enumerate(rows, 1) if fingerprint(self.vocs, row) == self._last_row
+        )
+        self.ingest([{"xopt_error": False} | row for row in rows[max(known, default=0) :]])
 
     def finalize(self) -> None:
         """Give back the points that were suggested and not ingested."""
-        self.session.release_many(self._out)
-        self._out.clear()
+        self._release(list(self._out))
 
-    def _observation(self, point: Mapping[str, Any]) -> Observation:
-        # Xopt marks an evaluation that raised, and leaves its outputs out.
-        raised = point.get("xopt_error") is True or point.get("xopt_error") is np.True_
-        outputs = {}
-        for name in (self._objective, *self.vocs.constraints):
-            value = None if raised else _given(point, name)
-            outputs[name] = math.nan if value is None else checks.number(value, name)
-        feasible = all(each.check(outputs[name]) for name, each in self.vocs.constraints.items())
-        params = {name: _given(point, name) for name in self.vocs.variables}
-        return Observation(params, outputs[self._objective], feasible)
+    def state(self) -> dict[str, Any]:
+        """What has been learnt, as plain data. A server keeps its session itself."""
+        state: dict[str, Any] = {"last_row": self._last_row, "conditions": dict(self.conditions)}
+        if isinstance(self._session, Session):
+            state["session"] = base64.b64encode(self._session.dump()).decode()
+        return state
 
-    def _variables(self, params: dict[str, float]) -> dict[str, Any]:
-        """Discrete values are the user's own objects, so that an int stays an int."""
-        point: dict[str, Any] = {}
-        for name, value in params.items():
-            variable = self.vocs.variables[name]
-            if isinstance(variable, standard.DiscreteVariable):
-                point[name] = _nearest(variable.values, value)
-            else:
-                point[name] = round(value) if _is_integer(variable) else value
-        return point
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Go on from a `state`. A changed VOCS or keyword amends the session."""
+        if "session" in state and not self._client:
+            session = Session.load(base64.b64decode(state["session"]))
+            wanted = Definition.parse(**self._arguments | self._ranges(session.definition, []))
+            if session.differences(wanted):
+                session.amend(**Amendment.between(session.definition, wanted).arguments())
+            self._session = session
+            self._out = {each.id: as_inputs(self.vocs, each.params) for each in session.pending()}
+        self._last_row, self.conditions = state["last_row"], dict(state["conditions"])
 
+    def _open(self, evaluations: list[Evaluation]) -> Session | RemoteSession | None:
+        """The session; None while a condition has neither a range nor a reading."""
+        client, name, stored = self._client, self._session_name or "", None
+        if client:
+            with suppress(UnknownSessionError):
+                stored = client.open(name).definition
+        arguments = self._arguments | self._ranges(stored, evaluations)
+        if arguments["conditions"] is None:
+            return None
+        return client.open(name, **arguments) if client else Session(**arguments)
 
-def _space(vocs: standard.VOCS, extra: Mapping[str, Mapping[str, object]]) -> dict[str, Any]:
-    for name in extra:
-        if name not in vocs.variables:
-            raise unknown_name("variable", name, vocs.variables, "parameters")
-    return {
-        name: _fields(each, name) | dict(extra.get(name, {}))
-        for name, each in vocs.variables.items()
-    }
+    def _ranges(self, stored: Definition | None, evaluations: list[Evaluation]) -> dict[str, Any]:
+        """The keywords that depend on the stored session, or on the first readings."""
+        readings, known = (
+            [each.conditions for each in evaluations],
+            stored.conditions if stored else {},
+        )
+        ranges = {"conditions": condition_ranges(self._arguments["conditions"], known, readings)}
+        # The first release made sessions that are only told whether a point was feasible.
+        return ranges | {"constraints": {}} if stored and not stored.constraints else ranges
 
+    def _ask(self, wanted: int, idle: bool) -> list[Point]:
+        """If the caller is `idle`, no result will come for the points that are still out."""
+        if self._session is None:
+            bounds = self._space.parameters.items()
+            middle = self._space.snap({name: (each.low + each.high) / 2 for name, each in bounds})
+            first = middle | (self._arguments["start"] or {})
+            return [self._hand_out(NO_CANDIDATE, first) for _ in range(wanted)]
+        candidates = self._ask_many(wanted, 0)
+        if len(candidates) < wanted:
+            if idle:
+                self._abandon()
+            candidates += self._ask_many(wanted - len(candidates), self._timeout)
+        return [self._hand_out(each.id, each.params) for each in candidates]
 
-def _fields(variable: Any, field: str) -> dict[str, object]:
-    """The fields of the `Parameter` that stands for a variable."""
-    if isinstance(variable, standard.DiscreteVariable):
-        return _grid(variable.values, field)
-    if variable.dtype is not None and np.dtype(variable.dtype).shape:
-        raise InvalidArgumentError("must be one number, not an array", field)
-    low, high = variable.domain
-    if type(variable).__name__ == "ContextualVariable":
-        raise InvalidArgumentError("dynopt follows changes unaided; make it an observable", field)
-    if _is_integer(variable):
-        return {"low": math.ceil(low), "high": math.floor(high), "step": 1}
-    return {"low": low, "high": high}
+    def _ask_many(self, n: int, timeout: float | None) -> list[Candidate]:
+        if isinstance(self.session, RemoteSession):
+            return self.session.ask_many(n, timeout=timeout, conditions=self.conditions or None)
+        return self.session.ask_many(n, conditions=self.conditions or None)
 
+    def _hand_out(self, id: int, params: Mapping[str, float]) -> Point:
+        self._out[id] = as_inputs(self.vocs, params)
+        constants = {name: each.value for name, each in self.vocs.constants.items()}
+        return self._out[id] | constants | {"_id": id}
 
-def _grid(given: set[Any], field: str) -> dict[str, object]:
-    if all(isinstance(each, Real) for each in given):
-        values = np.array(sorted(given), float)
-        step = (values[-1] - values[0]) / max(1, len(values) - 1)
-        if np.allclose(np.diff(values), step, rtol=1e-9, atol=0):
-            return {"low": values[0], "high": values[-1], "step": step or None}
-    raise checks.wrong("evenly spaced numbers", given, field)
+    def _abandon(self) -> None:
+        """A point whose evaluation raised is given once more, and fails the second time."""
+        for id, inputs in list(self._out.items()):
+            if inputs in self._retried:
+                self.session.fail(id, "its evaluation gave no result, twice")
+        self._retried = list(self._out.values())
+        self.finalize()
 
-
-def _is_integer(variable: Any) -> bool:
-    return variable.dtype is not None and np.dtype(variable.dtype).kind in "iu"
-
-
-def _nearest(values: set[Any], value: float) -> Any:
-    return min(values, key=lambda each: abs(each - value))
-
-
-def _given(point: Mapping[str, Any], name: str) -> Any:
-    if name not in point:
-        raise InvalidArgumentError("is missing from a result", name)
-    return point[name]
+    def _release(self, ids: list[int]) -> None:
+        if self._session:
+            self._session.release_many(ids)
+        for id in ids:
+            del self._out[id]
