@@ -13,9 +13,10 @@ import subprocess
 import dynopt
 
 ANSWER_SECONDS = 120
-_ENUM = re.compile("(GOAL|DETECTOR|PURPOSE|STATUS|EVENT_KIND|CHANGE_SOURCE)_([A-Z_]+)")
+_ENUM = re.compile("(GOAL|DETECTOR|PURPOSE|STATUS|EVENT_KIND|CHANGE_SOURCE|ACTIVITY)_([A-Z_]+)")
 _WHOLE = {"id", "sequence", "epoch", "candidate_id", "age", "seed", "history_limit"}
-_WHOLE |= {"last_event", "last_measurement"}
+_WHOLE |= {"last_event", "last_measurement", "measurements", "pending"}
+_NUMBERS = {"params", "applied", "start", "outputs", "conditions", "hold", "position", "importance"}
 
 
 def plain(given):
@@ -35,16 +36,18 @@ def _field(name, value):
     name = re.sub("[A-Z]", lambda capital: f"_{capital[0].lower()}", name)
     if name in _WHOLE and str(value).isdigit():
         return name, int(value)
-    return name, value if name in ("params", "applied", "start") else plain(value)
+    if name == "sequences":
+        return name, [int(each) for each in value or ()]
+    return name, value if name in _NUMBERS and isinstance(value, dict) else plain(value)
 
 
 class Puppet:
     """Any attribute is a call, which raises the client's error as Python's of the same name."""
 
-    def __init__(self, language, command):
+    def __init__(self, language, command, env=None):
         self.language = language
         self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8"
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8", env=env
         )
 
     def send(self, name, *arguments):
@@ -76,6 +79,16 @@ class Puppet:
         )
         return int(self.receive())
 
+    def amend(self, amendment):
+        self.send("amend", _wire(amendment) if self.language == "cpp" else amendment)
+        return self.receive()
+
+    def pause(self, *point):
+        if self.language == "cpp" and point and isinstance(point[0], str):
+            point = [f"NAMED_POINT_{point[0].upper()}"]
+        self.send("pause", *point)
+        return self.receive()
+
     def end(self):
         """With its input closed, nothing of the client's may keep the process alive."""
         try:
@@ -87,10 +100,11 @@ class Puppet:
 
 def _wire(definition):
     wire = dict(definition)
-    wire["space"] = [
-        {"name": name} | (one if isinstance(one, dict) else {"low": one[0], "high": one[1]})
-        for name, one in definition["space"].items()
-    ]
+    for key in {"space", "constraints", "conditions"} & wire.keys():
+        wire[key] = [
+            {"name": name} | (one if isinstance(one, dict) else {"low": one[0], "high": one[1]})
+            for name, one in definition[key].items()
+        ]
     wire["optionsJson"] = json.dumps(wire.pop("options", {}))
     return wire | {key: f"{key}_{wire[key]}".upper() for key in ("goal", "detector") if key in wire}
 

@@ -41,6 +41,10 @@ def test_a_seed_gives_the_points_and_events_of_python_across_a_kill(
         assert local.epoch >= 1
 
 
+def kinds(session):
+    return [event.kind for event in session.events()]
+
+
 def wait_until(condition):
     end = time.monotonic() + 60
     while not condition():
@@ -67,6 +71,9 @@ def test_a_call_whose_answer_is_lost_counts_once(puppet, shared_server, python, 
         assert step == plain({"events": list(witness.events()), "candidates": witness.pending()})
         with_a_lost_answer(lambda: witness.best().value == 6, "observe", {"x": 1}, 6)
         with_a_lost_answer(lambda: witness.epoch, "signalChange")
+        for call, kind in [(("withdraw", [1], {}), "withdrawn"), (("pause",), "paused")]:
+            events = with_a_lost_answer(lambda kind=kind: kinds(witness).count(kind), *call)
+            assert (events[0]["kind"], kinds(witness).count(kind)) == (kind, 1)
         assert (witness.epoch, len(list(witness.history()))) == (1, 2)
 
 

@@ -35,7 +35,21 @@ const mistakes: [string, () => Promise<unknown>][] = [
   ["results[0].applied", () => session.tell(id, 1, { applied: new Map([["x", 1]]) })],
   // @ts-expect-error
   ["timeout", () => session.ask({ timeout: "5" })],
+  // @ts-expect-error
+  ["constraints.nox.max", () => client.open("other", { ...good, constraints: { nox: { max: 40 } } })],
+  // @ts-expect-error
+  ["amendment.goal", () => session.amend({ goal: "minimize" })],
+  // @ts-expect-error
+  ["point", () => session.pause("bets")],
+  // @ts-expect-error
+  ["resaon", () => session.withdraw([id], { resaon: "" })],
+  // @ts-expect-error
+  ["results[0].outputs.nox", () => session.tell(id, 1, { outputs: { nox: "1" } })],
+  // @ts-expect-error
+  ["observations[0].value", () => session.importObservations(() => [[{ params: { x: 0 }, value: "1" }]])],
   // No type can tell these.
+  ["point", () => session.pause({})],
+  ["callTimeout", async () => connect(process.argv[2], { callTimeout: 0 })],
   ["results[0].id", () => session.tell(id + 0.5, 1)],
   ["results[0]", () => session.tellMany([{ id, value: 1, failure: "both" }])],
   ["definition.seed", () => client.open("other", { ...good, seed: 2 ** 60 })],

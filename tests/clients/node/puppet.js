@@ -3,6 +3,7 @@
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DynoptError, connect } from "dynopt-client";
+import { isLoopback } from "./node_modules/dynopt-client/dist/address.js";
 
 let client;
 let session;
@@ -21,10 +22,13 @@ const calls = {
   delete: (name) => client.delete(name),
   optimizers: () => client.optimizers(),
   close: () => client.close(),
-  ask: (timeout) => session.ask({ timeout }),
-  askMany: (count, timeout) => session.askMany(count, { timeout }),
-  async tellAndAsk(id, value) {
-    const { events, candidate } = await session.tellAndAsk(id, value);
+  isLoopback,
+  definition: () => session.definition,
+  ask: (timeout, more) => session.ask({ timeout, ...more }),
+  askMany: (count, timeout, more) => session.askMany(count, { timeout, ...more }),
+  importObservations: (all) => session.importObservations(() => [all.slice(0, 9), all.slice(9)]),
+  async tellAndAsk(...given) {
+    const { events, candidate } = await session.tellAndAsk(...given);
     return { events, candidates: candidate ? [candidate] : [] };
   },
   events: (after) => take(session.events(after)),
