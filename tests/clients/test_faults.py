@@ -71,7 +71,7 @@ def test_a_call_whose_answer_is_lost_counts_once(puppet, shared_server, python, 
         assert step == plain({"events": list(witness.events()), "candidates": witness.pending()})
         with_a_lost_answer(lambda: witness.best().value == 6, "observe", {"x": 1}, 6)
         with_a_lost_answer(lambda: witness.epoch, "signalChange")
-        for call, kind in [(("withdraw", [1], {}), "withdrawn"), (("pause",), "paused")]:
+        for call, kind in [(("withdraw", [1], {}), "withdrawn"), (("pause", {"x": 1}), "paused")]:
             events = with_a_lost_answer(lambda kind=kind: kinds(witness).count(kind), *call)
             assert (events[0]["kind"], kinds(witness).count(kind)) == (kind, 1)
         assert (witness.epoch, len(list(witness.history()))) == (1, 2)
