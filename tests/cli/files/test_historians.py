@@ -188,6 +188,8 @@ def test_outputs_conditions_and_uncertainty_are_read(read):
         {"a": 0.1, "b": 0.2}, 3, True, None, True, {"nox": 45, "o2": 3}, {"load": 63}, 0.5
     )
     assert (found.seen[0], found.seen[1].conditions, found.failed) == (first, None, 1)
+    partly = read("a,b,value,load,wind / 0,0,3,63,", conditions=["load", "wind"])
+    assert (partly.seen[0].conditions, "line 2" in partly.told) == (None, True)
     with pytest.raises(InvalidArgumentError, match="no column is headed 'nox'"):
         read("a,b,value / 0.1,0.2,3", **known)
 

@@ -41,6 +41,9 @@ class OldRows:
             digest.update(batch[:, AT:].tobytes())
             self._count_failed(batch)
             self._count_outside(batch)
+            unknown = ~np.isfinite(batch[:, batch.shape[1] - len(columns.conditions) :]).all(axis=1)
+            for line in batch[unknown, LINE].tolist():
+                notes.count("no conditions for", "at least one is missing", int(line))
         self.digest = digest.hexdigest()
         """The same for the same rows, however the file was saved."""
 
@@ -73,9 +76,10 @@ class OldRows:
             # The session sees for itself that a constraint is broken, and then learns from the row.
             ranges = columns.constraints.items()
             feasible = feasible or any(not within(outputs[k], ends) for k, ends in ranges)
-        if columns.conditions:
-            read = zip(columns.conditions, rest, strict=True)
-            conditions = {name: number for name, number in read if math.isfinite(number)}
+        known = numbers[len(numbers) - len(columns.conditions) :]
+        # A session takes all of a row's conditions, or none.
+        if known and math.isfinite(sum(known)):
+            conditions = dict(zip(columns.conditions, known, strict=True))
         return Observation(
             params,
             value,
@@ -83,7 +87,7 @@ class OldRows:
             None if math.isnan(at) else at,
             True,
             outputs or None,
-            conditions or None,
+            conditions,
             uncertainty if 0 <= uncertainty < MAX_VALUE else None,
         )
 

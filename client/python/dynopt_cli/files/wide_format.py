@@ -32,7 +32,7 @@ def wide_records(
     cells = Cells(table, list(targets), columns, hints, notes)
     for key in keys[len(keys) - len(columns.conditions) :]:
         if key not in targets:
-            notes.remark(f"no column for {key}, so it counts as unknown")
+            notes.remark(f"no column for {key}, so the conditions count as unknown")
     for chunk in cells.chunks(advance):
         records = np.full((len(chunk.lines), VALUE + len(keys)), math.nan)
         records[:, LINE], records[:, AT] = chunk.lines, chunk.times
