@@ -153,8 +153,9 @@ def test_a_page_of_another_site_cannot_post(page, tmp_path):
         with page.expect_response(url) as posted:
             page.evaluate(FORM, arguments)
         assert posted.value.status == 403
+        page.wait_for_url(url)
         assert ok(server, "ListSessions") == {}
 
-        page.goto(server.page_url)
+        page.goto(f"{server.page_url}api/sessions")
         assert tried(POSTS["json"]) == 200
         assert ok(server, "ListSessions")["sessions"][0]["name"] == "a=b"
