@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from dynopt.optimizers.auto.plant.clock import Clock
 from dynopt.optimizers.auto.plant.noise import Noise
-from dynopt.optimizers.auto.plant.rounding import is_coarse
+from dynopt.optimizers.auto.plant.rounding import coarse_step
 from dynopt.optimizers.auto.plant.terms import terms_of
 from dynopt.optimizers.auto.plant.window import Label, Window
 from dynopt.optimizers.contract import Domain
@@ -62,9 +62,9 @@ def test_the_noise_is_learnt_in_spite_of_a_tiny_first_repeat_and_a_wild_one():
 def test_only_a_coarse_lattice_counts_as_noise(quantum, coarse):
     rng = random.Random(1)
     values = [1e3 + quantum * round(rng.random() / quantum) for _ in range(20)]
-    assert is_coarse(window_of(values)) == coarse
+    assert coarse_step(window_of(values)) == pytest.approx(quantum * coarse)
 
 
 @pytest.mark.parametrize("huge", [1e9, -1e9])
 def test_one_huge_value_makes_no_lattice(huge):
-    assert not is_coarse(window_of([0.3, huge, 0.71, 0.113, 0.5, 0.97]))
+    assert coarse_step(window_of([0.3, huge, 0.71, 0.113, 0.5, 0.97])) == 0

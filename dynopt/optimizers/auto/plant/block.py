@@ -16,6 +16,7 @@ from dynopt.plain import Array
 TRUST = (1.5, 6.0)
 """The least and the greatest limit on a step, in the frame."""
 _NONE = np.empty(0)
+_PRESSURE = 3.0
 _WALK = 4.0
 """How much of the skew a move turns into doubt of the slope and the curvature."""
 
@@ -98,17 +99,29 @@ class Block:
         bank = self.banks[channel]
         return np.asarray(bank.mean[bank.terms.places])
 
-    def excess(self, z: Array, situation: Situation, margin: float) -> Array:
-        """How far each bound may be broken, with so many standard errors added."""
-        excess = []
+    def outputs(self, z: Array, situation: Situation) -> tuple[Array, Array]:
+        """For each bound: how far beyond it the output is expected, and the standard error."""
+        excesses, errors = [], []
+        factors = {}
         for channel, sign, bound in situation.limits.bounds:
-            value, variance = self.predict(channel, z, situation.features)
-            error = math.sqrt(variance + situation.noises[channel].misfit)
-            excess.append(sign * value + margin * error - bound)
-        return np.array(excess)
+            bank = self.banks[channel]
+            if bank.layout not in factors:
+                factors[bank.layout] = bank.terms.at(z[None], situation.features)[0]
+            value, variance = bank.predict(factors[bank.layout])
+            excesses.append(sign * value - bound)
+            errors.append(math.sqrt(variance + situation.noises[channel].misfit))
+        return np.array(excesses), np.array(errors)
 
-    def walls(self, near: Array, situation: Situation, margin: float) -> Walls:
-        """The outputs' bounds as they are at `near`; then the cube, and any edge."""
+    def breaks(self, z: Array, situation: Situation, margin: float) -> bool:
+        """Some bound may be broken, with so many standard errors added."""
+        excesses, errors = self.outputs(z, situation)
+        return bool((excesses + margin * errors > 0).any())
+
+    def walls(self, near: Array, situation: Situation, margin: float, seen: Array) -> Walls:
+        """The outputs' bounds as they are at `near`; then the cube, and any edge.
+
+        The margin is that at `seen`: a retreat into the unknown must not call for a longer one.
+        """
         base = self.base(situation.offset)
         walls = Walls.box(self.axes, -base, 1 - base)
         if self.edge and self.edge.proven:
@@ -121,15 +134,24 @@ class Block:
                 for channel, sign, _ in situation.limits.bounds
             ]
         )
-        return Walls(normals, normals @ near - self.excess(near, situation, margin)) + walls
+        excess, errors = self.outputs(near, situation)
+        excess += margin * (errors if seen is near else self.outputs(seen, situation)[1])
+        return Walls(normals, normals @ near - excess) + walls
 
     def safe(self, z: Array, situation: Situation) -> Array:
         """The nearest point of the frame that may be probed."""
         near, metric = z, np.eye(len(z))
         if situation.limits.bounds or (self.edge and self.edge.proven):
-            for _ in range(3 if situation.limits.bounds else 1):
-                walls = self.walls(near, situation, situation.limits.probe_margin)
-                near = _within(walls.hold(z, metric)[0], z, TRUST[1])
+            for _ in range(2 if situation.limits.bounds else 1):
+                walls = self.walls(
+                    near,
+                    situation,
+                    situation.limits.probe_margin,
+                    _within(near, 0 * z, max(math.hypot(*z), 1)),
+                )
+                near = _within(walls.hold(z, metric)[0], z, TRUST[1] / 2)
+                if near is z:
+                    break
         return near
 
     def summit(self, situation: Situation, trust: float) -> tuple[Array, bool, Array, Array]:
@@ -141,22 +163,30 @@ class Block:
             end = (self.base(situation.offset) + move).tolist()
             if min(end) >= 0 and max(end) <= 1 and (np.abs(move) <= stride).all():
                 return free, False, _NONE, _NONE
-        for _ in range(2 if situation.limits.bounds else 1):
-            walls = self.walls(step, situation, BEST_MARGIN)
-            wanted, forces = walls.hold(free, self.newton)
-            # Getting back inside comes first, and the trust region counts from there.
-            zero = np.zeros(len(free))
-            inside = _within(walls.hold(zero, np.eye(len(free)))[0], zero, max(trust, TRUST[1]))
-            strides = float(np.abs(self.axes @ (wanted - inside) / stride).max())
-            length = max(math.dist(wanted, inside), trust * strides)
-            step = inside + (wanted - inside) * (trust / length) if length > trust else wanted
-        return step, length > trust, forces, walls.normals
+        # The walls are those of the step before, so over a few readings the step finds a curved one.
+        zero = np.zeros(len(free))
+        walls = self.walls(step, situation, BEST_MARGIN, _within(step, zero, 1.0))
+        wanted, forces = walls.hold(free, self.newton)
+        # Getting back inside comes first, and the trust region counts from there.
+        inside = _within(walls.hold(zero, np.eye(len(free)))[0], zero, max(trust, TRUST[1]))
+        strides = float(np.abs(self.axes @ (wanted - inside) / stride).max())
+        length = max(math.dist(wanted, inside), trust * strides)
+        step = inside + (wanted - inside) * (trust / length) if length > trust else wanted
+        if situation.limits.bounds and math.dist(step, inside) > 1:
+            # Further out the margins are wider than the walls allow for.
+            for _ in range(3):
+                if self.breaks(step, situation, BEST_MARGIN - 0.5):
+                    step = (step + inside) / 2
+        return step, bool(length > trust or inside @ inside > TRUST[0] ** 2), forces, walls.normals
 
     def aim(self, situation: Situation) -> Array:
         """Find the summit. Return, as rows, the slope that presses on each wall that holds it."""
         self.step, self.climbing, forces, normals = self.summit(situation, self.trust)
         if not len(forces):
             return _NONE
+        # Walls that leave no room press on each other without limit.
+        slope = math.hypot(*self.slope(0, situation.features)) + self.loss
+        forces = np.minimum(forces, _PRESSURE * slope / (np.linalg.norm(normals, axis=1) + 1e-150))
         self.forces = forces[: len(situation.limits.bounds)]
         pressed = zip(situation.limits.bounds, self.forces, strict=True)
         self.binding = [channel for (channel, _, _), force in pressed if force]
@@ -188,8 +218,7 @@ class Block:
         doubt = bank.variances_of(terms.slope_under(situation.features)).mean()
         self.risk = float(doubt * (1 / np.hypot(bends, unsure)).sum()) / 2
         if self.forces.any():
-            margins = [self.excess(self.step, situation, margin) for margin in (1.0, 0.0)]
-            self.risk += float(self.forces @ (margins[0] - margins[1]))
+            self.risk += float(self.forces @ self.outputs(np.zeros(size), situation)[1])
         return bends / 2, turn
 
     def move(self, shift: Array, stretch: Array, situation: Situation) -> None:

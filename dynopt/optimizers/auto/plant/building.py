@@ -10,11 +10,11 @@ import numpy as np
 
 from dynopt.optimizers.auto.plant.block import Block
 from dynopt.optimizers.auto.plant.kalman import Bank
-from dynopt.optimizers.auto.plant.kernel import Part
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.model import LocalModel
 from dynopt.optimizers.auto.plant.noise import Noise
 from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.response import TIME_SCALES
 from dynopt.optimizers.auto.plant.rounding import find_quantum
 from dynopt.optimizers.auto.plant.schedule import Schedule, sizes
 from dynopt.optimizers.auto.plant.search import Search
@@ -24,13 +24,14 @@ from dynopt.plain import Array
 
 _SKEW = 0.05
 """What a new model expects of the skew and the bulge, as a share of the curvature."""
-_SIGNAL = 2.0
-"""The loss of the first probes, in standard deviations of the noise."""
+_SLOPE_DOUBT = 0.3
+_SIGNAL = 1.2
+"""The loss of the first probes, in standard deviations of the noise, for one knob."""
 _SWAY = 0.2
 """How far the conditions are expected to move the top from their middle to their end."""
 _UNEXPLAINED = 0.03
 _SAMPLES = 12
-_OFF_SCHEDULE, _LEAP = 2.0, 8.0
+_OFF_SCHEDULE, _LEAP = 3.0, 8.0
 """In the frame: how far a summit must be for a new schedule, and how far that goes at once."""
 _STRETCH = 40
 """The filters trade state after so many rows, as they do when the frame moves."""
@@ -62,12 +63,20 @@ def top_of_search(search: Search, record: Record, limits: Limits) -> Top:
     for process in surrogate.processes:
         levels.append(process.scale.invert(process.predict(point[None], record.conditions)[0][0]))
         units.append(1 / float(process.scale.slope(np.array(levels[-1]))))
-        noises.append((units[-1] * process.deviation(Part.NOISE)) ** 2)
-    curvature = units[0] * surrogate.value.derivatives(point, record.conditions)[1]
-    bends, turn = np.linalg.eigh(-curvature)
-    widest = max(search.radius, search.step) / math.sqrt(len(point)) * 1.5
-    narrowest = min(search.radius, widest) / 4
-    lengths = np.sqrt(2 * _SIGNAL * math.sqrt(noises[0]) / np.maximum(np.abs(bends), 1e-200))
+        noises.append((units[-1] * process.noise) ** 2)
+    if record.noise is not None:
+        # A short search takes a moving level for noise.
+        noises[0] = min(noises[0], max(4 * record.noise**2, noises[0] / 100))
+    derivatives = [each.derivatives(point, record.conditions) for each in surrogate.processes]
+    slopes = np.array([unit * slope for unit, (slope, _) in zip(units, derivatives, strict=True)])
+    curvatures = np.array([unit * each for unit, (_, each) in zip(units, derivatives, strict=True)])
+    bends, turn = np.linalg.eigh(-curvatures[0])
+    widest = max(1.5 * search.radius / math.sqrt(len(point)), 1.5 * search.step)
+    narrowest = min(search.radius, widest) / 4 if limits.live else search.step / 2
+    if not record.diagnosis.exact:
+        narrowest = max(narrowest, search.step / 8)
+    loss = _SIGNAL * math.sqrt(noises[0] * len(point))
+    lengths = np.sqrt(2 * loss / np.maximum(np.abs(bends), 1e-200))
     shape = turn * np.clip(lengths, narrowest, widest) ** 2 @ turn.T
     spans = [slice(*span) for span in limits.spans]
     return Top(
@@ -75,7 +84,8 @@ def top_of_search(search: Search, record: Record, limits: Limits) -> Top:
         point,
         schedule,
         [np.linalg.cholesky(shape[span, span]) for span in spans],
-        [curvature[span, span] for span in spans],
+        slopes,
+        [curvatures[:, span, span] for span in spans],
         levels,
         [0.0 if record.diagnosis.exact else noise for noise in noises],
         noises,
@@ -87,7 +97,8 @@ def _rough_top(search: Search, record: Record, schedule: Schedule, limits: Limit
     values = record.window.values[search.good(record)]
     spreads = values.std(axis=0)
     radius = min(search.step * math.sqrt(limits.dimension / 10), 0.3)
-    bend = 2 * float(spreads[0]) / search.step**2
+    bends = np.zeros((len(spreads), 1, 1))
+    bends[0] = spreads[0] / search.step**2
     units = [np.eye(last - first) for first, last in limits.spans]
     noises = ((0.3 * spreads) ** 2).tolist()
     return Top(
@@ -95,7 +106,8 @@ def _rough_top(search: Search, record: Record, schedule: Schedule, limits: Limit
         search.centre,
         schedule,
         [radius * unit for unit in units],
-        [-bend * unit for unit in units],
+        np.zeros((len(spreads), limits.dimension)),
+        [-bends * unit for unit in units],
         np.median(values, axis=0).tolist(),
         noises,
         noises,
@@ -111,7 +123,10 @@ def top_of_model(model: LocalModel, record: Record, limits: Limits) -> Top:
         model.summit(situation),
         schedule,
         [each.axes for each in model.blocks],
-        [each.inverse.T @ each.curvature(0) @ each.inverse for each in model.blocks],
+        np.hstack(
+            [[b.slope(c, situation.features) @ b.inverse for c in channels] for b in model.blocks]
+        ),
+        [b.inverse.T @ [b.curvature(c) for c in channels] @ b.inverse for b in model.blocks],
         [block.predict(channel, block.step, situation.features)[0] for channel in channels],
         [noise.variance for noise in model.noises],
         [noise.scatter for noise in model.noises],
@@ -130,7 +145,7 @@ def rescheduled(top: Top, model: LocalModel, record: Record, limits: Limits) -> 
             tops[place, block.span] = block.place(block.summit(situation, _LEAP)[0], situation)
     schedule = Schedule.through(record.conditions, samples, tops - tops[0])
     shifts = schedule.features(samples) @ (schedule.gains - top.schedule.gains)
-    far = max(np.linalg.norm(shifts[:, b.span] @ b.inverse.T, axis=1).max() for b in model.blocks)
+    far = max(np.linalg.norm(shifts[:, b.span], axis=1).max() / b.radius for b in model.blocks)
     return replace(top, schedule=schedule) if far > _OFF_SCHEDULE else None
 
 
@@ -147,7 +162,7 @@ def build(top: Top, record: Record, limits: Limits) -> LocalModel:
     blocks = [_block(top, place, rows, record, limits) for place in range(len(top.axes))]
     model = LocalModel(blocks, noises, top.schedule, 0, [_UNEXPLAINED] * len(noises))
     for channel, noise in enumerate(noises):
-        noise.quantum = find_quantum(window, channel, 0.0)
+        noise.quantum = find_quantum(window, channel, 0.0 if channel else record.quantum)
         noise.resolve(top.levels[channel], 0.0 if channel else blocks[0].loss)
     situation, zero = model.situation(record.conditions, limits), np.zeros(size - 1)
     for first in range(0, len(rows), _STRETCH):
@@ -162,7 +177,7 @@ def _block(top: Top, place: int, rows: Array, record: Record, limits: Limits) ->
     window, first = record.window, limits.spans[place][0]
     axes = limits.fitted(top.axes[place], first)
     size, time = len(axes), float(window.times[rows[0]]) if len(rows) else record.clock.now
-    curvature = axes.T @ top.curvatures[place] @ axes
+    curvatures = axes.T @ top.curvatures[place] @ axes
     radius = math.sqrt(np.vdot(axes, axes) / size)
     distances = np.sqrt(((window.points[rows] - top.point) ** 2).sum(axis=1)) / radius
     banks, bends = [], []
@@ -171,10 +186,17 @@ def _block(top: Top, place: int, rows: Array, record: Record, limits: Limits) ->
         # The values seen, as they would be one probe's length away, give the size of the terms.
         gaps = np.abs(window.values[rows, channel] - level) / np.maximum(distances, 1)
         spread = max(float(np.quantile(gaps, 0.8)) if len(rows) else 0, least, 1e-130)
-        known = np.zeros((size, size)) if channel else curvature
-        bends.append(max(math.sqrt(np.vdot(known, known) / size), 0.15 * spread, least))
-        layout = size, len(top.schedule.gains), 2 * size * bool(response.lag)
+        known = curvatures[channel]
+        bends.append(max(math.sqrt(np.vdot(known, known) / size), 0.08 * spread))
+        layout = size, len(top.schedule.gains), TIME_SCALES * size * response.uneven
         prior = _prior(layout, len(record.conditions), level, spread, known, bends[-1], radius)
+        if limits.bounds:
+            # On a limit the slopes are steep and matter most, and the readings near are few.
+            (mean, covariance), slope = prior, top.slopes[channel, first : first + size] @ axes
+            own = terms_of(*layout).slope
+            mean[own] = slope
+            doubt = max(_SLOPE_DOUBT * math.hypot(*slope), bends[-1], 0.1 * spread)
+            covariance[own, own] = doubt**2 * np.eye(size)
         banks.append(Bank.of(layout, *prior, time))
     origin, zero = top.point[first : first + size].copy(), np.zeros(size)
     biases = [np.zeros(bank.terms.count) for bank in banks]

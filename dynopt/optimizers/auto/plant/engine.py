@@ -181,7 +181,7 @@ class PlantEngine(Optimizer[AutoSettings, State]):
     def _hear(self, request: Request, reading: Reading) -> Sequence[Notice]:
         state, record = self.state, self.state.record
         if reading.conditions and not reading.historical:
-            record.conditions = np.clip(reading.conditions, -1e3, 1e3)
+            self.set_conditions(reading.conditions)
         in_order = not state.out or request.role is Role.OBSERVED
         record.window.extend([record.row(reading, in_order)])
         machine = Machine(state, self.limits)

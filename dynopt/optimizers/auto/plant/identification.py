@@ -37,6 +37,8 @@ class Identification:
     """And the one that the user last heard of."""
     evidence: list[float]
     """For each channel's response against none, at the latest look."""
+    reliefs: list[float]
+    """The spread of its readings when it was announced."""
     due: int = 6
     """The row at which to look next."""
     looks: int = 0
@@ -46,7 +48,8 @@ class Identification:
 
     @classmethod
     def of(cls, record: Record) -> Self:
-        return cls(list(record.responses), list(record.responses), [0.0] * len(record.responses))
+        responses, zeros = record.responses, [0.0] * len(record.responses)
+        return cls(list(responses), list(responses), list(zeros), list(zeros))
 
     def news(self, record: Record) -> list[Notice]:
         """For each response that an operator would call different from the last that was told."""
@@ -101,7 +104,8 @@ class Identification:
         rival, known = judge.likeliest(current, turn), self.announced[channel]
         needed = _LIKELY if current.instant else _BETTER if current == known else 0.0
         if rival.instant and not known.instant:
-            needed = _SURE
+            # Probes that are much smaller than those which showed the memory may just miss it.
+            needed = _SURE if judge.relief > self.reliefs[channel] / 10 else math.inf
         wins = rival != current and judge.evidence(rival) > judge.evidence(current) + needed
         best = rival if wins else current
         if best.instant or not known.instant:
@@ -109,6 +113,6 @@ class Identification:
             return best
         evidence = judge.evidence(best) - judge.evidence(Response())
         if min(self.evidence[channel], evidence / 1.5) > _SURE:
-            self.announced[channel] = best
+            self.announced[channel], self.reliefs[channel] = best, judge.relief
         self.evidence[channel] = evidence
         return best if evidence > _LIKELY / 2 else Response()

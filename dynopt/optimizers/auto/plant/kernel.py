@@ -34,7 +34,7 @@ class Part(IntEnum):
     """Of the level."""
     TREND = -5
     CURVE = -4
-    """A walk of the trend."""
+    """A walk of the trend; or with a lag, what the response leaves out."""
     DRIFT = -3
     """A walk of the slope."""
     TRANSIENT = -2
@@ -58,7 +58,7 @@ def prior(inputs: int) -> tuple[Array, Array]:
         Part.TREND: (-8.0, 3.0),
         Part.CURVE: (-7.0, 4.0),
         Part.DRIFT: (-8.0, 3.0),
-        Part.TRANSIENT: (-3.0, 3.0),
+        Part.TRANSIENT: (-1.5, 2.0),
         Part.START: (-2.0, 3.0),
     }
     means, widths = np.array([(0.0, 0.4)] * inputs + list(parts.values())).T

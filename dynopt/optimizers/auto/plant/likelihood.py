@@ -11,15 +11,15 @@ import numpy as np
 
 from dynopt.optimizers.auto.plant import kernel
 from dynopt.optimizers.auto.plant.kernel import Part
-from dynopt.optimizers.auto.plant.process import Coordinates, Process
+from dynopt.optimizers.auto.plant.process import Coordinates, Process, unmodelled
 from dynopt.optimizers.auto.plant.record import Record
 from dynopt.optimizers.auto.plant.response import Response
-from dynopt.optimizers.auto.plant.surrogate import errors_of
 from dynopt.plain import Array
 
 _PARAMETER = 2.0
 """The log-likelihood that each of a response's parameters must gain."""
-_NOISES = np.array([1e-6, 3e-4, 1e-2, 0.3])
+_NOISES, _CURVES = (1e-6, 3e-4, 1e-2, 0.3), (0.3, 30.0)
+"""The variances that the quick score tries: of the noise, and of a level that moves smoothly."""
 _TRIES = 20
 _ITERATIONS = 6
 _LONGEST_LAG = 150.0
@@ -30,7 +30,7 @@ class Likelihood:
     def __init__(self, record: Record, rows: Array, channel: int) -> None:
         window = record.window
         self._record, self._rows, self._bend = record, rows, not channel
-        self._values, self._errors = window.values[rows, channel], errors_of(record, rows, channel)
+        self._values, self._errors = window.values[rows, channel], record.errors(rows, channel)
         points = window.points[rows]
         centre = np.median(points, axis=0)
         self._coordinates = Coordinates.around(centre, record.conditions, points, 1e-9)
@@ -40,16 +40,23 @@ class Likelihood:
         self._logs = kernel.prior(len(self._coordinates.centre))[0].copy()
         self._logs[Part.MATERN] = -4
         design = self._coordinates.design(window, rows, Response(), still=False)
-        shares = {Part.NOISE: 1.0, Part.WALK: 0.3, Part.CURVE: 3.0, Part.DRIFT: 0.3}
-        noise = sum(share * design.disturbances[part] for part, share in shares.items())
+        parts = design.disturbances
+        white = parts[Part.NOISE] + 0.3 * (parts[Part.WALK] + parts[Part.DRIFT]) + parts[Part.TREND]
+        noises = [size * white for size in _NOISES]
+        noises += [size * 1e-5 * parts[Part.NOISE] for size in _CURVES]
+        self._curve = parts[Part.CURVE]
         # The last row of the factor of such a matrix holds the whitened values.
-        self._bordered = np.full((len(_NOISES), len(rows) + 1, len(rows) + 1), 1e30)
-        self._bordered[:, :-1, :-1] = _NOISES[:, None, None] * noise
+        self._bordered = np.full((len(noises), len(rows) + 1, len(rows) + 1), 1e30)
+        self._bordered[:, :-1, :-1] = noises
         values = (self._values - self._values.mean()) / (np.ptp(self._values) or 1)
         # The first readings show a large transient if they differ more than the rest do.
         early, late = np.ptp(values[:3]), np.ptp(values[3:])
         self._start = float(np.clip((early / (late + 1e-9)) ** 2, 0.02, 1e4))
         self._bordered[:, -1, :-1] = self._bordered[:, :-1, -1] = values
+
+    @property
+    def relief(self) -> float:
+        return float(self._values.std())
 
     def evidence(self, response: Response) -> float:
         """With the hyperparameters and the scale fitted to it."""
@@ -58,6 +65,7 @@ class Likelihood:
             bend = self._bend and (response.creep or not response.lag)
             given = self._coordinates, design, self._values, self._errors
             first = Process.fit(*given, None, _ITERATIONS // 2)
+            first = first.or_drifting(design, self._values, self._errors)
             fit = Process.fit(*given, first, _ITERATIONS // 2, bend)
             self._evidences[response] = max(first.evidence, fit.evidence) - _complexity(response)
         return self._evidences[response]
@@ -89,12 +97,15 @@ class Likelihood:
             seen = response.reflect(window, self._rows)
             inputs = coordinates.of(seen.points, seen.conditions)
             signal = seen.mixed(seen.mixed(kernel.between(inputs, inputs, self._logs)).T)
+            curve = self._curve
             if response.lag:
                 transients, start = coordinates.unsettled(window, self._rows, response, seen)
-                signal += 0.02 * transients @ transients.T + self._start * start @ start.T
+                signal += 0.3 * transients @ transients.T + self._start * start @ start.T
+                curve = unmodelled(window, self._rows, response, transients)
             signal.flat[:: len(signal) + 1] *= 1 + 1e-10
             matrices = self._bordered.copy()
             matrices[:, :-1, :-1] += signal
+            matrices[len(_NOISES) :, :-1, :-1] += np.array(_CURVES)[:, None, None] * curve
             roots = np.linalg.cholesky(matrices)
             misfits = np.log((roots[:, -1, :-1] ** 2).sum(axis=1) + 1e-300)
             volumes = np.log(roots.diagonal(axis1=1, axis2=2)[:, :-1]).sum(axis=1)
@@ -105,6 +116,7 @@ class Likelihood:
 
 def _complexity(response: Response) -> float:
     parts = (response.dead_time, response.lag, response.direct, response.rebound, response.backlash)
+    parts += (response.uneven,)
     return float(_PARAMETER * (sum(map(bool, parts)) + response.delay**0.5))
 
 
@@ -115,6 +127,7 @@ def _grid(interval: float, unit: float, rows: int) -> Iterator[Response]:
     for lag in (0.6, 2.5, 10.0):
         yield from (Response(lag=lag * interval, creep=creep) for creep in (False, True))
     yield from (Response(delay=delay, lag=2.5 * interval) for delay in (1, 3) if rows > 4 * delay)
+    yield from (Response(lag=lag * interval, uneven=True, creep=lag > 2) for lag in (1.0, 4.0))
     yield Response(lag=2 * interval, direct=-0.6)
     yield Response(lag=2 * interval, rebound=2.5)
     yield from (Response(backlash=share * unit) for share in (0.04, 0.2))
@@ -138,7 +151,7 @@ def _changes(
         if response.dynamic and (response.dead_time or sign > 0):
             yield {"dead_time": max(response.dead_time + 0.6 * step * interval, 0.0)}
     if stride > 0.5:
-        yield {} if lag else {"lag": interval}
+        yield {"uneven": not response.uneven} if lag else {"lag": interval}
         yield {"backlash": 0.0 if backlash else 0.1 * unit}
         yield {"delay": 0, "dead_time": (response.delay + 0.01) * interval + response.dead_time}
         yield {"direct": 0.0, "rebound": 0.0}
@@ -146,5 +159,5 @@ def _changes(
 
 def _tidy(response: Response, interval: float) -> Response:
     if response.lag < 0.2 * interval:
-        return replace(response, lag=0.0, creep=False, direct=0.0, rebound=0.0)
+        return replace(response, lag=0.0, creep=False, uneven=False, direct=0.0, rebound=0.0)
     return replace(response, lag=min(response.lag, _LONGEST_LAG * interval))

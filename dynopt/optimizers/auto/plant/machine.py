@@ -16,6 +16,8 @@ from dynopt.plain import Array
 
 _LOST = 8
 """Failures in a row."""
+_LONGEST_CHECK = 60
+"""In readings. While a plant is held, no repeat is ever asked for."""
 _AWAY = (Role.SCOUT, Role.VALLEY, Role.CHALLENGE)
 _TOP_EVERY = 25
 """In readings."""
@@ -79,13 +81,15 @@ class Machine:
     def _hear_trial(self, search: Search, request: Request) -> None:
         record = self.record
         if request.role is Role.TRIAL and search.surprised(record):
-            return self._start_check(search.row_at(record, search.centre), request.role)
+            return self._start_check(search.reference(record), request.role)
+        if request.role is Role.SETTLE:
+            return search.rows.append(self.window.last)
         record.hear_repeat(record.repeat_of(request), self.window.last)
         search.hear(record, self.limits)
         if request.role is Role.OBSERVED and search.trials < 1000:
             return None
         if search.check_due(record):
-            self._start_check(search.row_at(record, search.centre), None)
+            self._start_check(search.reference(record), None)
         elif search.finished(record, self.limits):
             self._end_search(search)
         return None
@@ -157,18 +161,32 @@ class Machine:
 
     def _start_check(self, reference: int | None, suspect: Role | None, channel: int = 0) -> None:
         state, window = self.state, self.window
-        follows = reference is None or len(self.record.conditions)
+        follows = reference is None or (
+            state.tracker and not self.record.same_conditions(reference)
+        )
         point = () if follows or reference is None else tuple(window.point(reference).tolist())
         state.enter(Phase.CHECK)
         state.check = Check(point, reference, window.last + (suspect is None), suspect, channel)
 
     def _hear_check(self, check: Check, request: Request) -> None:
         state, record = self.state, self.record
-        if request.role is not Role.CHECK:
+        observed_only = request.role is Role.OBSERVED
+        if request.role is not Role.CHECK and not (observed_only and check.signalled):
+            if observed_only and self.window.last > check.first + _LONGEST_CHECK:
+                state.resume()
             return
         model = state.tracker or state.search
         assert model
         deviation = model.deviation(check, record)
+        if deviation is None and (
+            observed_only
+            or (
+                record.lag
+                and len(check.deviations) < 1
+                and self.window.last < check.first + record.settling
+            )
+        ):
+            return
         finding = check.hear(deviation) if deviation else Finding.UNCHANGED
         if finding is Finding.OPEN:
             return
@@ -186,11 +204,15 @@ class Machine:
         assert search
         if check.disproved is not None:
             return True
-        # Behind a lag, it is more likely that the young response is wrong.
-        if self._review_response(not self.record.diagnosis.exact) or self.record.lag:
+        # With a lag or a level that moves anyway, the young surrogate is more likely to be wrong.
+        unsettled = self.record.lag or (search.surrogate and search.surrogate.drifting)
+        if self._review_response(not self.record.diagnosis.exact) or unsettled:
             self._pass(check)
             return False
-        other = search.runner_up(self.record)
+        other = search.runner_up(self.record, check.reference)
+        if other is None and len(self.record.conditions):
+            self._pass(check)
+            return False
         if other is None or check.reference is None:
             return True
         point = tuple(self.window.point(other).tolist())
@@ -235,7 +257,7 @@ class Machine:
 
     def _note_change(self, first: int) -> None:
         self.record.note_change(first)
-        self.state.hills.note_climb()
+        self.state.hills.note_change()
 
     def _hear_failure(self, request: Request) -> None:
         state, record, window = self.state, self.record, self.window

@@ -10,6 +10,7 @@ from dynopt.optimizers.auto.plant.clock import glide
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.noise import Noise
 from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.response import TIME_SCALES
 from dynopt.optimizers.auto.plant.schedule import Schedule
 from dynopt.plain import Array
 
@@ -19,6 +20,8 @@ _UNSEEN = 0.3
 """Nor does a reading that owes more than this share to such points."""
 _STATED_ROWS = 30
 _FEW_BLOCKS = 7
+_UNMODELLED = 0.2
+"""The share of a knob's own transient that the model may have wrong."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +80,7 @@ class LocalModel:
             if other is not block:
                 fars += 4 * (other.locate(seen.points, offsets) ** 2).sum(axis=1)
         unseen = fars > (_SIGHT + block.trust) ** 2
-        hidden, relief = [0.0] * len(places), 0.0
+        hidden, relief, extra = [0.0] * len(places), 0.0, np.zeros(len(places))
         if np.count_nonzero(unseen):
             zs[unseen] = fars[unseen] = 0
             hidden = np.abs(seen.mixed(1.0 * unseen)).tolist()
@@ -86,12 +89,19 @@ class LocalModel:
         terms = block.banks[channel].terms
         factors = seen.mixed(terms.at(zs, features))
         if seen.transients.size:
-            transients = seen.transients.reshape(len(places), 2, -1)[..., block.span]
+            transients = seen.transients.reshape(len(places), TIME_SCALES, -1)[..., block.span]
             factors[:, terms.transients] = transients.reshape(len(places), -1)
+            # Transients are only linear in small moves.
+            far_off = np.maximum(((transients @ block.inverse.T) ** 2).sum(axis=2).max(axis=1), 4)
+            extra = ((far_off / 4) ** 2 - 1) * noise.scatter
+            sizes = block.banks[channel].mean[terms.transients] * factors[:, terms.transients]
+            extra += (_UNMODELLED * np.abs(sizes).sum(axis=1)) ** 2
         views: list[View | None] = []
-        rows = zip(places.tolist(), factors, seen.mixed(fars).tolist(), hidden, strict=True)
-        for place, own, far, share in rows:
-            variance = max(noise.scatter - noise.least, 0) * max((far / 2) ** 3 - 1, 0)
+        rows = zip(
+            places.tolist(), factors, seen.mixed(fars).tolist(), hidden, extra.tolist(), strict=True
+        )
+        for place, own, far, share, variance in rows:
+            variance += max(noise.scatter - noise.least, 0) * max((far / 2) ** 3 - 1, 0)
             variance += (share * relief) ** 2
             if not channel:
                 variance += _stated(window.errors[max(place - _STATED_ROWS, 0) : place + 1], noise)

@@ -14,7 +14,7 @@ _RAISE = 0.7
 _SHARPEST = 3e-4
 """Of the probes' loss. With a smaller scatter the filters' covariances lose their digits."""
 _FIT = (0.25, 3.5)
-_UNREST = (0.02, 1.0)
+_UNREST = (0.02, 2.0)
 
 
 @dataclass(slots=True)

@@ -13,8 +13,9 @@ from dynopt.optimizers.auto.plant.tracker import Tracker
 from dynopt.optimizers.contract import Point
 from dynopt.plain import Array
 
-_DWELL = (0.7, 2.0)
-"""How long a probe is held, in time constants."""
+_DWELL = {False: (0.7, 2.0), True: (4.0, 8.0)}
+_TRIAL_DWELL = {False: (0.1, 0.4), True: (3.0, 7.0)}
+"""How long a probe and a trial are held, in time constants; longer if the response is uneven."""
 _TRIALS_A_TURN = 4
 """Of a challenger, before the tracker has a pair of probes."""
 _HOME_EVERY = 4
@@ -31,7 +32,7 @@ def next_request(state: State, limits: Limits) -> Request:
         request = replace(request, role=Role.SETTLE)
     if request.point:
         return request
-    if request.role is Role.REPEAT:
+    if request.role is Role.REPEAT and state.record.same_conditions(state.record.window.last):
         return replace(request, point=state.position)
     tracker = state.tracker
     point = tracker.resolve(request, state.record, limits) if tracker else home(state, limits)
@@ -88,9 +89,14 @@ def _plan(state: State, limits: Limits) -> list[Request]:
         cheap = scout_cost(state, limits) == 1
         return requests + (_probes(tracker, state, limits) if turn and cheap else [])
     # When live, a far point would break the constraints more often than may be.
-    if state.phase is Phase.TRACK and tracker.calm and not (limits.live and limits.bounds):
-        if point := state.hills.due(scout_cost(state, limits), limits, state.rng):
-            return [Request(Role.SCOUT, point, wait=math.ceil(state.record.settling))]
+    free, cost = (
+        state.phase is Phase.TRACK and not (limits.live and limits.bounds),
+        scout_cost(state, limits),
+    )
+    if free and (point := state.hills.due(cost, limits, state.rng, tracker.calm)):
+        return [
+            Request(Role.SCOUT, limits.cube.place(point), wait=math.ceil(state.record.settling))
+        ]
     return _probes(tracker, state, limits)
 
 
@@ -108,7 +114,8 @@ def _trial(role: Role, search: Search, state: State, limits: Limits) -> Request:
     pending += map(tuple, window.points[len(window.table) - min(waiting, len(window.table)) :])
     position = np.array(state.position) if state.position else search.centre
     point = search.propose(record, position, pending, limits, state.rng)
-    return Request(role, cube.place(point.tolist()))
+    wait = min(record.lag, len(window.table) / 12) * state.rng.uniform(*_TRIAL_DWELL[record.uneven])
+    return Request(role, cube.place(point.tolist()), wait=int(wait) if role is Role.TRIAL else 0)
 
 
 def _probes(tracker: Tracker, state: State, limits: Limits) -> list[Request]:
@@ -116,7 +123,7 @@ def _probes(tracker: Tracker, state: State, limits: Limits) -> list[Request]:
     requests = tracker.plan(record, limits, state.rng)
     if not record.lag:
         return requests
-    wait = int(record.lag * state.rng.uniform(*_DWELL))
+    wait = int(record.lag * state.rng.uniform(*_DWELL[record.uneven]))
     return [replace(each, wait=wait) if each.role is Role.PROBE else each for each in requests]
 
 

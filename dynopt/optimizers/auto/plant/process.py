@@ -1,7 +1,7 @@
 """A Gaussian process for one channel, fitted to some rows of the window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -62,7 +62,11 @@ class Coordinates:
             parts[Part.DRIFT] = parts[Part.WALK] * (knobs @ knobs.T)
         if response.lag:
             transients, start = self.unsettled(window, rows, response, reflection)
-            parts[Part.TRANSIENT], parts[Part.START] = transients @ transients.T, start @ start.T
+            # How a knob's move shows depends on where the plant stands.
+            knobs = reflection.mixed(inputs[:, : self.dimension])
+            parts[Part.TRANSIENT] = transients @ transients.T * (1 + 0.1 * knobs @ knobs.T)
+            parts[Part.START] = start @ start.T
+            parts[Part.CURVE] = unmodelled(window, rows, response, transients)
         return Design(inputs, reflection, parts)
 
     def unsettled(
@@ -71,9 +75,11 @@ class Coordinates:
         """For each reading: the knobs' transients, and those of the state before the first."""
         gaps = np.minimum(window.seconds[rows[0] : rows[-1] + 1] / response.lag, 50)
         u = (gaps.cumsum() - gaps[0])[rows - rows[0], None]
-        return reflection.transients / self.units[0], np.hstack(
-            [np.exp(-u), u * np.exp(-u), np.exp(-2 * u)]
-        )
+        start = [np.exp(-u), u * np.exp(-u), np.exp(-2 * u)]
+        if response.creep:
+            # The knobs may have begun anywhere, which tilts the hill for a while.
+            start.append(start[0] * self.of(reflection.points, reflection.conditions) / 2)
+        return reflection.transients / self.units[0], np.hstack(start)
 
 
 @dataclass(slots=True)
@@ -95,6 +101,8 @@ class Process:
     """The kernel's common factor."""
     evidence: float = 0.0
     """The log-probability of the raw readings and the hyperparameters."""
+    known: float = 0.0
+    """The usual standard error that was known beforehand, on the scale."""
 
     @classmethod
     def fit(
@@ -140,19 +148,29 @@ class Process:
         evidence += np.log(scale.slope(values)).sum() - np.sqrt(1 + strain**2).sum()
         if (mix := design.reflection.weights) is not None:
             weights, root = weights @ mix, root @ mix
-        inputs = covariance.inputs
-        return cls(
-            coordinates, logs, steps, scale, inputs, weights, root, level, variance, float(evidence)
-        )
+        known = float(np.median(errors * scale.slope(values))) if stated else 0.0
+        fitted = covariance.inputs, weights, root, level, variance, float(evidence), known
+        return cls(coordinates, logs, steps, scale, *fitted)
+
+    def or_drifting(self, design: Design, values: Array, errors: Array) -> Self:
+        """Or a fit that puts the scatter down to a moving level, which no gradient leads to."""
+        if self.logs[Part.NOISE] < -6 and self.logs[Part.MATERN] < -2:
+            return self
+        logs, widths = (each.copy() for each in kernel.prior(len(self.coordinates.centre)))
+        logs[Part.CURVE] = 2.0
+        start = replace(self, logs=logs, steps=0.5 * widths)
+        other = self.fit(self.coordinates, design, values, errors, start, 2)
+        return other if other.evidence > self.evidence else self
+
+    @property
+    def noise(self) -> float:
+        """On the scale."""
+        return math.sqrt(self.variance * math.exp(self.logs[Part.NOISE]) + self.known**2)
 
     @property
     def stretches(self) -> Array:
         """The inverse length of each knob and condition, in the unit cube."""
         return np.asarray(np.exp(self.logs[: Part.LENGTH]) / self.coordinates.units)
-
-    def deviation(self, part: Part) -> float:
-        """Of a disturbance, on the scale."""
-        return math.sqrt(self.variance * math.exp(self.logs[part]))
 
     def predict(self, points: Array, conditions: Array) -> tuple[Array, Array]:
         """The settled values on the scale, and their standard errors."""
@@ -178,6 +196,19 @@ class Process:
         shares = np.linalg.solve(matrix[:-1, :-1], matrix[-1, :-1])
         variance = max(matrix[-1, -1] - shares @ matrix[-1, :-1], 1e-14 * matrix[-1, -1])
         return float(scaled[-1] - shares @ scaled[:-1]), math.sqrt(self.variance * variance)
+
+
+def unmodelled(window: Window, rows: Array, response: Response, transients: Array) -> Array:
+    """The covariance of what a lag leaves out. It fades with the lag, so a long hold outlasts it.
+
+    It stands in for a level that moves smoothly, which would explain away every slow effect.
+    """
+    gaps = np.minimum(window.seconds[rows[0] : rows[-1] + 1] / response.lag, 50)
+    u = gaps.cumsum()[rows - rows[0]]
+    apart = np.minimum(np.abs(u[:, None] - u), 100)
+    # Where knobs have transients of their own, most is left out while those are large.
+    sizes = np.sqrt((transients**2).sum(axis=1) + 1e-3) if response.uneven else np.ones(len(u))
+    return np.asarray(0.02 * np.outer(sizes, sizes) * (1 + apart) * np.exp(-apart))
 
 
 def _inverse_of_lower(lower: Array) -> Array:

@@ -33,7 +33,7 @@ def of_search(search: Search, record: Record, conditions: Array, limits: Limits)
         return Estimate(tuple(point.tolist()), float(values[0]), stated, tuple(values[1:].tolist()))
     if len(conditions) and not np.array_equal(conditions, search.conditions):
         point = search.top_under(record, conditions, limits)
-    if (surrogate.excess(point[None], conditions, limits, _LEAST_MARGIN) > 0).any():
+    if surrogate.breaks(point, conditions, limits, _LEAST_MARGIN):
         return None
     values, errors = [], []
     for process in surrogate.processes:
@@ -60,7 +60,7 @@ def of_tracker(
             z = block.locate(point, situation.offset)
         elif block.edge:
             return None
-    if limits.bounds and (block.excess(z, situation, _LEAST_MARGIN) > 0).any():
+    if limits.bounds and block.breaks(z, situation, _LEAST_MARGIN):
         return None
     predictions = [block.predict(each, z, situation.features) for each in range(window.channels)]
     (value, variance), outputs = predictions[0], tuple(each[0] for each in predictions[1:])

@@ -12,7 +12,7 @@ from dynopt.optimizers.auto.plant.readback import Readback
 from dynopt.optimizers.auto.plant.regime import Diagnosis
 from dynopt.optimizers.auto.plant.requests import Request, Role
 from dynopt.optimizers.auto.plant.response import Response
-from dynopt.optimizers.auto.plant.rounding import find_quantum, is_coarse
+from dynopt.optimizers.auto.plant.rounding import coarse_step, find_quantum
 from dynopt.optimizers.auto.plant.window import SETTLED, Label, Window
 from dynopt.optimizers.contract import Domain, Reading, Status
 from dynopt.plain import Array
@@ -29,6 +29,12 @@ class Record:
     """Of each channel."""
     conditions: Array
     """Those of now."""
+    gridded: bool
+    """On a grid, a plain formula gives a lattice of values too."""
+    quantum: float = 0.0
+    """The step of the value's sensor, where it is coarse."""
+    noise: float | None = None
+    """Of the value, as the latest tracker found it."""
     clock: Clock = field(default_factory=Clock)
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
     changes: list[int] = field(default_factory=list)
@@ -42,7 +48,8 @@ class Record:
     @classmethod
     def empty(cls, domain: Domain) -> Self:
         window = Window.empty(domain)
-        return cls(window, [Response()] * window.channels, np.full(domain.conditions, 0.5))
+        conditions, gridded = np.full(domain.conditions, 0.5), domain.resolution is not None
+        return cls(window, [Response()] * window.channels, conditions, gridded)
 
     @property
     def since(self) -> int:
@@ -63,17 +70,38 @@ class Record:
         """The longest time constant, in readings."""
         return max(response.lag for response in self.responses) / self.clock.usual
 
+    @property
+    def uneven(self) -> bool:
+        return any(response.uneven for response in self.responses)
+
+    def errors(self, rows: Array, channel: int) -> Array:
+        """The standard errors that are known beforehand: those stated, and that of rounding."""
+        if channel:
+            return np.zeros(len(rows))
+        return np.asarray(np.hypot(self.window.errors[rows], self.quantum / math.sqrt(12)))
+
+    def same_conditions(self, row: int) -> bool:
+        """That row was taken under the conditions of now."""
+        window = self.window
+        if not len(self.conditions) or not window.holds(row):
+            return not len(self.conditions)
+        return bool((window.conditions[row - window.first] == self.conditions).all())
+
     def note_change(self, row: int) -> None:
         self.changes = [*(each for each in self.changes if self.window.first <= each < row), row]
 
     def repeat_of(self, request: Request) -> int | None:
         """The latest good row that the newest repeats."""
         window = self.window
-        if request.role is Role.PROBE and not self.responses[0].lag:
+        if request.role in (Role.PROBE, Role.SETTLE):
             return None
         rows = window.at(window.points[-1], max(self.since, window.last - _REPEAT_REACH))[:-1]
-        if request.role is Role.REPEAT and not rows and self.readback.misses:
-            # With jitter no point comes twice, but a setpoint does.
+        if (
+            request.role is Role.REPEAT
+            and not rows
+            and (self.readback.misses or len(self.conditions))
+        ):
+            # With jitter or moving conditions no point comes twice, and the model makes up for it.
             rows = (window.good(window.last - 1) + window.first).tolist()[:-1]
         return rows[-1] if rows else None
 
@@ -89,16 +117,20 @@ class Record:
         equal = abs(values[0] - values[1]) <= _ROUNDING * np.abs(values).max()
         telling = equal and (row > earlier + 1 if revisit is None else revisit)
         if telling and not self.diagnosis.exact:
+            step = 0.0 if self.gridded else coarse_step(window)
             first = self.diagnosis.regime is None
-            telling = not (is_coarse(window) or (not first and find_quantum(window, 0, 0.0)))
-            if first and not telling and len(window.good()) > 4 * window.dimension + 20:
-                equal = False
+            telling = step == 0 and (first or self.gridded or not find_quantum(window, 0, 0.0))
+            if step or (step is None and first and len(window.table) > 4 * window.dimension + 20):
+                self.quantum, equal = step or find_quantum(window, 0, 0.0), False
         self.diagnosis.hear_repeat(bool(equal), bool(telling))
 
     def hear_check(self, check: Check, changed: bool) -> None:
         rows = [deviation.row for deviation in check.deviations]
         if rows and not changed:
             self.hear_repeat(check.reference, rows[-1])
+            if self.diagnosis.regime is None and not self.same_conditions(check.first - 1):
+                # Under conditions that never hold still, no reading can be shown to be exact.
+                self.diagnosis.hear_repeat(equal=False, telling=False)
         if len(rows) > 1 and (changed or self.diagnosis.mismatches >= 1):
             self.hear_repeat(rows[-2], rows[-1], revisit=self.diagnosis.regime is None)
 

@@ -26,12 +26,14 @@ def remap_record(old: Record, remap: Remap, new: Record) -> None:
     new.window.labels[np.array(off_pin, bool)] = Label.IGNORED
     new.responses, new.conditions, new.changes = list(old.responses), old.conditions, old.changes
     new.clock, new.diagnosis = copy.copy(old.clock), copy.copy(old.diagnosis)
+    new.quantum = old.quantum
     new.edges_since, new.historical = old.edges_since, old.historical
 
 
 def remap_top(top: Top, remap: Remap, old: Limits, new: Limits) -> tuple[Top, bool]:
     """The top within the new bounds and pins, and whether they have moved it."""
-    curvature, shape = _joined(top.curvatures), _joined([axes @ axes.T for axes in top.axes])
+    curvatures, shape = _joined(top.curvatures), _joined([axes @ axes.T for axes in top.axes])
+    curvature = curvatures[0]
     start = np.array(remap.convert(tuple(top.point.tolist())))
     nudged = (top.point + _NUDGE * np.eye(old.dimension)).tolist()
     jacobian = (np.array([remap.convert(tuple(point)) for point in nudged]) - start).T / _NUDGE
@@ -54,24 +56,25 @@ def remap_top(top: Top, remap: Remap, old: Limits, new: Limits) -> tuple[Top, bo
     extra += min(math.hypot(*shift) / 5, new.first_step / 2)
     shape = jacobian @ shape @ jacobian.T + np.diag(extra**2 + _NUDGE**2)
     level = top.levels[0] + min(float(shift @ curvature @ shift) / 2, 0)
-    curvature = back.T @ curvature @ back
+    curvatures = back.T @ curvatures @ back
     spans = [slice(*span) for span in new.spans]
     remapped = replace(
         top,
         point=point,
         schedule=Schedule(top.schedule.conditions, top.schedule.gains @ jacobian.T),
         axes=[np.linalg.cholesky(shape[span, span]) for span in spans],
-        curvatures=[curvature[span, span] for span in spans],
+        slopes=top.slopes @ back,
+        curvatures=[curvatures[:, span, span] for span in spans],
         levels=[level, *top.levels[1:]],
     )
     return remapped, bool(shift.any())
 
 
 def _joined(blocks: list[Array]) -> Array:
-    """The block-diagonal matrix."""
-    size, first = sum(map(len, blocks)), 0
-    matrix = np.zeros((size, size))
+    """The block-diagonal matrix, or stack of them."""
+    size, first = sum(block.shape[-1] for block in blocks), 0
+    matrix = np.zeros((*blocks[0].shape[:-2], size, size))
     for block in blocks:
-        matrix[first : first + len(block), first : first + len(block)] = block
-        first += len(block)
+        span = slice(first, first := first + block.shape[-1])
+        matrix[..., span, span] = block
     return matrix

@@ -19,6 +19,8 @@ _TAIL = 8.0
 _MOST_ROWS = 300
 _BACKLASH_ROWS = 30
 _NEGLIGIBLE = 1e-5
+TIME_SCALES = 3
+"""Of a knob's own transient. The last is slower than the lag, in case that is too short."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +32,7 @@ class Reflection:
     weights: Array | None
     """None if each reading reflects the point in its own row."""
     transients: Array
-    """For each reading, how far each knob is from settled, on two time scales."""
+    """For each reading, how far each knob is from settled, on each time scale."""
 
     def mixed(self, rows: Array) -> Array:
         """From something with a row for each point, the same with a row for each reading."""
@@ -53,6 +55,8 @@ class Response:
     """The share that shows at once. Below 0 the response first goes the wrong way."""
     rebound: float = 0.0
     """1 makes a second-order lag; more first goes the wrong way, and below 0 it overshoots."""
+    uneven: bool = False
+    """Each knob has a transient of its own, which the common response does not describe."""
     backlash: float = 0.0
     """Half the knobs' dead band, as a share of the range."""
 
@@ -68,7 +72,7 @@ class Response:
         """So near that a model which was built on one serves for the other."""
         times = np.geomspace(1, 300, 20)
         apart = np.abs(self._step(times, interval) - other._step(times, interval)).max()
-        alike = (self.creep, bool(self.lag)) == (other.creep, bool(other.lag))
+        alike = (self.creep, self.uneven) == (other.creep, other.uneven)
         return alike and apart < 0.08 and math.isclose(self.backlash, other.backlash, rel_tol=0.2)
 
     def waiting(self, interval: float) -> int:
@@ -78,7 +82,7 @@ class Response:
     def settling(self, interval: float) -> float:
         """The readings after the first until 95% of a move shows."""
         excess = max(abs(1 - self.direct) + 4 * abs(self.rebound), 0.05)
-        seconds = self.dead_time + self.lag * math.log(20 * excess)
+        seconds = self.dead_time + self.lag * math.log(20 * excess) * (1 + self.uneven / 2)
         return self.delay + max(seconds / interval - 1, 0) if self.dynamic else 0.0
 
     def reflect(self, window: Window, rows: Array) -> Reflection:
@@ -92,13 +96,16 @@ class Response:
         if not self.dynamic:
             return Reflection(points[rows], conditions[rows], None, np.empty((len(rows), 0)))
         ages = self._ages(window.seconds[span], np.maximum(rows - self.delay, 0))
+        transients = np.empty((len(rows), 0))
         if self.lag:
             u = np.maximum(ages, 0) / self.lag
             decay = np.exp(-u) * (ages > 0)
             weights = _weights((ages > 0) - (1 - self.direct + self.rebound * u) * decay)
-            transients = np.hstack([_weights(part, 0) @ points for part in (decay, u * decay)])
+            if self.uneven:
+                parts = decay, u * decay, np.exp(-u / 3) * (ages > 0)
+                transients = np.hstack([_weights(part, 0) @ points for part in parts])
         else:
-            weights, transients = _weights(1.0 * (ages > 0)), np.empty((len(rows), 0))
+            weights = _weights(1.0 * (ages > 0))
         if self.creep:
             return Reflection(weights @ points, conditions[rows], None, transients)
         used = np.abs(weights).max(axis=0) > _NEGLIGIBLE
@@ -127,6 +134,8 @@ class Response:
             parts.append("a response that first goes the wrong way")
         elif self.direct > 1 or self.rebound < -0.5:
             parts.append("an overshoot")
+        if self.uneven:
+            parts.append("knobs that each settle in their own way")
         if self.backlash:
             parts.append(f"backlash of {200 * self.backlash:.2g}% of the range")
         return f"has {', and '.join(parts)}" if parts else "answers at once"
@@ -140,12 +149,14 @@ class Response:
         """The first row that this one may reflect."""
         row = max(row - self.delay, 0)
         earlier = window.seconds[max(row - _MOST_ROWS, 0) : row + 1][::-1].cumsum()
-        count = int(earlier.searchsorted(self.dead_time + _TAIL * self.lag, "right"))
+        count = int(
+            earlier.searchsorted(self.dead_time + _TAIL * self.lag * (1 + self.uneven), "right")
+        )
         return max(row - count - (_BACKLASH_ROWS if self.backlash else 0), 0)
 
     def _ages(self, seconds: Array, rows: Array) -> Array:
         """By reading and setpoint: for how long that has shown. It is set as its row begins."""
-        seconds = np.minimum(seconds, 1 + 2 * self.dead_time + 3 * _TAIL * self.lag)
+        seconds = np.minimum(seconds, 1 + 2 * self.dead_time + 5 * _TAIL * self.lag)
         ends = seconds.cumsum()
         ages = ends[rows, None] - (ends - seconds) - self.dead_time
         return np.asarray(np.where(np.arange(len(ends)) <= rows[:, None], ages, 0))

@@ -76,7 +76,9 @@ def amend(machine: Machine, old: State, old_limits: Limits, remap: Remap) -> Est
     state, limits, cube = machine.state, machine.limits, machine.limits.cube
     remap_record(old.record, remap, state.record)
     state.identification, state.announced = copy.deepcopy(old.identification), old.announced
-    state.hills = replace(copy.deepcopy(old.hills), lead=None, leader=None, sequence=())
+    state.hills = replace(
+        copy.deepcopy(old.hills), lead=None, leader=None, stay=(), stayed=0, sequence=()
+    )
     sites = [replace(site, point=remap.convert(site.point)) for site in state.hills.sites]
     state.hills.sites = [
         site for site in sites if math.dist(site.point, cube.place(site.point)) < 0.05
@@ -124,6 +126,7 @@ def adopt(machine: Machine, hills: Sequence[Hill], relapses: int | None) -> Esti
 def follow_conditions(state: State, limits: Limits) -> None:
     """The conditions have moved, and the top with them, before any reading shows it."""
     record = state.record
+    state.hills.note_conditions()
     if state.tracker:
         model = state.tracker.model
         model.block.aim(model.situation(record.conditions, limits))

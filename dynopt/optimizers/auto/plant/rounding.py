@@ -33,11 +33,12 @@ def find_quantum(window: Window, channel: int, known: float) -> float:
     return gap if len(levels) > _LEVELS + 1 and on_lattice(levels - levels[0], gap) else 0.0
 
 
-def is_coarse(window: Window) -> bool:
-    """The value's sensor has only a few steps across its latest readings."""
+def coarse_step(window: Window) -> float | None:
+    """The step of the value's sensor, if the latest readings span few; None if they cannot tell."""
     levels, _ = _latest(window, 0)
     if len(levels) < _LEVELS:
-        return True
+        return None
     counts = np.arange(1, _COARSE)[:, None] * ((levels - levels[0]) / np.ptp(levels))
     whole = (np.abs(counts - counts.round()) < 1e-6).all(axis=1)
-    return bool((whole & (np.diff(counts.round()) > 0).all(axis=1)).any())
+    whole &= (np.diff(counts.round()) > 0).all(axis=1)
+    return float(np.ptp(levels) / (1 + whole.argmax())) if whole.any() else 0.0

@@ -47,6 +47,9 @@ def survey(state: State, search: Search, limits: Limits) -> None:
         bowl = _bowl(state.tracker, point, leader)
         state.hills.hear_scout(0, point, float(window.values[row, 0]), bowl, leader)
         state.hills.note_climb()
+        if search.surrogate and search.surrogate.value.scale.bend < -5:
+            # The values are best seen as a peak on a floor.
+            state.hills.room = 1.0
 
 
 def hear(state: State, tracker: Tracker, request: Request, limits: Limits) -> Outcome | Search:
@@ -62,7 +65,7 @@ def hear(state: State, tracker: Tracker, request: Request, limits: Limits) -> Ou
             return Outcome.NOTHING
         hills.spend(value, leader, limits.live)
         return _judge(state, state.search, leader, higher, limits)
-    site = hills.site_at(request.point)
+    site = hills.site_at(request.point) if request.role is Role.SCOUT else None
     if higher and math.dist(point, leader.point) > 2 * leader.radius:
         return _challenger(state, window.last, leader, wins=1)
     if request.role is Role.OBSERVED or not usable:
@@ -74,9 +77,7 @@ def hear(state: State, tracker: Tracker, request: Request, limits: Limits) -> Ou
         if far is not None and window.holds(far):
             hills.hear_way(leader.level - window.value(far), leader.level - value, leader)
     elif site:
-        if math.dist(point, leader.point) < max(site.radius, 2 * leader.radius):
-            hills.sites.remove(site)
-        elif hills.hear_visit(site, value, leader, limits.live):
+        if hills.hear_visit(site, value, leader, limits.live):
             return _challenger(state, window.last, leader)
     elif hills.hear_scout(window.last, point, value, _bowl(tracker, point, leader), leader):
         between = np.array(leader.point) + _VALLEY * (np.array(point) - leader.point)
@@ -126,4 +127,5 @@ def _judge(state: State, search: Search, leader: Leader, higher: bool, limits: L
         return Outcome.ENDED
     if ended and way > 2 * search.radius:
         hills.remember(top.point, top.value, leader)
+        hills.room = 1.0
     return Outcome.ENDED if ended else Outcome.NOTHING

@@ -60,7 +60,7 @@ class Search:
     """The trials at the latest check."""
     misses: int = 0
     """Trials in a row that did not move the centre."""
-    stalls: int = 0
+    stalls: float = 0
     """How often the region has been too small, for the noise, to shrink."""
     conditions: Array = field(default_factory=lambda: np.empty(0))
     """For which the centre was chosen."""
@@ -90,9 +90,11 @@ class Search:
         size = len(self.centre)
         if size > MOST_DIMENSIONS:
             return self.trials >= _SCALE_STEPS + 2
-        budget = (30 if record.diagnosis.exact else 15) * size + 30
+        budget = (30 if record.diagnosis.exact and not len(record.conditions) else 15) * size + 30
         finest = max(_FINEST, limits.cube.finest_cell / 2)
-        spent = self.trials >= budget + 4 * size * record.settling
+        if self.wins and limits.live:
+            budget = 4 * size + 4
+        spent = len(self.rows) >= budget + 4 * size * record.settling
         return self.surrogate is not None and (self.stalls >= 1 or self.radius < finest or spent)
 
     def propose(
@@ -124,20 +126,20 @@ class Search:
         if not (modelled and self.surrogate):
             return
         moved = math.hypot(*((self.centre - before) / self.surrogate.shape)) / self.radius
-        patience = 1 + record.settling / 2
+        patience = 1 + min(record.settling / 2, 2 if record.uneven else 6)
         if self._flat(self.surrogate, record) and not limits.bounds:
             self.radius, self.misses = min(self.radius * _WIDEN, 2 * self._widest), 0
-        elif moved * patience > 0.6:
+        elif moved * patience > 0.6 and self._gained(self.surrogate, before, record):
             self.radius *= _GROW ** (1 / patience)
             self.radius, self.misses = min(self.radius, self._widest), 0
         elif (moved and record.diagnosis.exact) and not self._lost_in_noise(self.surrogate, record):
             self.radius, self.misses = self.radius * min(max(3 * moved, _SHRINK), 1), 0
         else:
             self.misses += 1
-        if self.misses >= (2 + len(before) / 4) * patience:
+        if self.misses >= (2 + len(before) / 4) * (1 if record.uneven else patience**0.5):
             self.misses = 0
             if self._lost_in_noise(self.surrogate, record):
-                self.stalls += 1
+                self.stalls += 1 / (3 if self.surrogate.drifting else 1)
             else:
                 self.radius *= _SHRINK
 
@@ -167,6 +169,9 @@ class Search:
         self.refit(record, limits)
 
     def follow_conditions(self, record: Record, limits: Limits) -> None:
+        if len(self.conditions):
+            way = math.dist(self.conditions, record.conditions)
+            self.radius = max(self.radius, min(way / 2, self.step * math.sqrt(len(self.centre))))
         self.centre = self.top_under(record, record.conditions, limits)
         self.conditions = record.conditions
 
@@ -174,18 +179,23 @@ class Search:
         rows = record.window.at(point, self.rows[0]) if self.rows else []
         return rows[-1] if rows else None
 
-    def runner_up(self, record: Record) -> int | None:
-        """The row of the best reading away from the centre."""
+    def reference(self, record: Record) -> int | None:
+        """The row to repeat in a check: the best under the conditions of now."""
+        if len(record.conditions):
+            return self.runner_up(record, None)
+        return self.row_at(record, self.centre)
+
+    def runner_up(self, record: Record, first: int | None) -> int | None:
+        """The row of the best reading under the conditions of now, away from the first's point."""
         window, rows = record.window, self.good(record)
-        rows = rows[(window.points[rows] != self.centre).any(axis=1)]
+        rows = rows[(window.conditions[rows] == record.conditions).all(axis=1)]
+        if first is not None and window.holds(first):
+            rows = rows[(window.points[rows] != window.point(first)).any(axis=1)]
         return int(rows[window.values[rows, 0].argmax()]) + window.first if len(rows) else None
 
     def infeasible(self, record: Record, limits: Limits) -> bool:
-        if self.surrogate is None:
-            return False
-        return bool(
-            (self.surrogate.excess(self.centre[None], record.conditions, limits, 0) > 0).any()
-        )
+        surrogate = self.surrogate
+        return surrogate is not None and surrogate.breaks(self.centre, record.conditions, limits, 0)
 
     def check_due(self, record: Record) -> bool:
         """The first repeat waits until the steepest part of the climb is over."""
@@ -204,25 +214,27 @@ class Search:
         """By the newest row, which is not yet one of its own."""
         if self.surrogate is None or len(self.surrogate.rows) < len(self.centre) + 6:
             return False
+        if not record.same_conditions(record.window.last - 1):
+            return False
         error, deviation = self.surrogate.surprise(record)
         return abs(error) > self.threshold * deviation
 
     def deviation(self, check: Check, record: Record) -> Deviation:
         """Of the newest row, which repeats the check's point."""
         window, reference = record.window, check.reference
-        value, known = window.value(window.last), reference is not None and window.holds(reference)
-        if self.surrogate is None or (known and self.literal(record)):
-            error = value - window.value(reference) if known and reference is not None else 0.0
-            spread = _DIGITS * abs(value)
-            if self.surrogate and not record.diagnosis.exact and not check.deviations:
-                spread = max(spread, self.surrogate.surprise(record)[1] / 2)
-        else:
-            error, spread = self.surrogate.surprise(record)
+        value = window.value(window.last)
+        error, spread = self.surrogate.surprise(record) if self.surrogate else (0.0, 0.0)
+        unmoved = error
+        if reference is not None and window.holds(reference) and record.same_conditions(reference):
+            unmoved = value - window.value(reference)
+            if self.literal(record):
+                first = not (record.diagnosis.exact or check.deviations)
+                error, spread = unmoved, max(_DIGITS * abs(value), first * spread / 2)
         if check.deviations:
             # The noise is not yet well known, and the repeats themselves show it.
             errors = [each.from_model for each in check.deviations[-2:]]
             spread = max(spread, 2 * min(abs(error - other) for other in errors))
-        return Deviation(window.last, window.time(window.last), error, error, error, spread)
+        return Deviation(window.last, window.time(window.last), error, error, unmoved, spread)
 
     def pass_check(self, check: Check, record: Record, limits: Limits) -> Point | None:
         """Nothing has changed. Return the point of a reading that is too good to believe."""
@@ -310,6 +322,11 @@ class Search:
             over = over_a_cliff(window.points[rows], window.values[rows, 0])
             window.labels[rows[over]] = Label.DROP
 
+    def _gained(self, surrogate: Surrogate, before: Array, record: Record) -> bool:
+        """The centre is better than it was by more than chance."""
+        means, errors = surrogate.value.predict(np.array([before, self.centre]), record.conditions)
+        return self.literal(record) or bool(means[1] - means[0] > 0.7 * errors.min())
+
     def _rim(self, surrogate: Surrogate, record: Record) -> float:
         """How far the value on the region's rim differs from the centre's, on the scale."""
         offsets = np.diag(self.radius * surrogate.shape)
@@ -318,13 +335,18 @@ class Search:
         return float(np.abs(means[1:] - means[0]).mean())
 
     def _lost_in_noise(self, surrogate: Surrogate, record: Record) -> bool:
+        noise = surrogate.noise
+        if record.lag:
+            # Behind a lag, a reading tells much less of its own point.
+            [_], [error] = surrogate.value.predict(self.centre[None], record.conditions)
+            noise = max(noise, 2 * float(error))
         noisy = record.diagnosis.regime and not record.diagnosis.exact
-        return bool(noisy) and self._rim(surrogate, record) < _SIGNAL * surrogate.noise
+        return bool(noisy) and self._rim(surrogate, record) < _SIGNAL * noise
 
     def _flat(self, surrogate: Surrogate, record: Record) -> bool:
         """No reading so far stands out from the noise."""
         values = record.window.values[self.good(record), 0]
-        if not len(values) or record.lag or len(record.conditions):
+        if not len(values) or record.lag or len(record.conditions) or self.wins:
             return False
         noise = 0.0
         if record.diagnosis.regime and not record.diagnosis.exact:
@@ -340,6 +362,6 @@ def _safest_best(
     ceilings: Array | float = math.inf,
 ) -> Array:
     means, errors = surrogate.value.predict(points, conditions)
-    violations = np.maximum(surrogate.excess(points, conditions, limits, BEST_MARGIN), 0)
+    violations = surrogate.violations(points, conditions, limits, BEST_MARGIN)
     merits = np.minimum(means - _CAUTION * errors, ceilings)
-    return np.array(points[np.lexsort((-merits, violations.sum(axis=1)))[0]])
+    return np.array(points[np.lexsort((-merits, *violations))[0]])

@@ -14,6 +14,7 @@ from dynopt.plain import Array
 
 _MOST_ROWS, _NOISY_ROWS = 100, 40
 _FIRST_ITERATIONS = 8
+_RETHINK = 4
 _MANY = 40
 """One more reading then changes the hyperparameters little."""
 _ASPECT = 3.0
@@ -27,10 +28,6 @@ def capacity(record: Record) -> int:
         return _MOST_ROWS
     least = 0 if record.diagnosis.exact else _NOISY_ROWS
     return min(max((size + 1) * (size + 2) // 2 + 3 * size + 6, least), _MOST_ROWS)
-
-
-def errors_of(record: Record, rows: Array, channel: int) -> Array:
-    return np.zeros(len(rows)) if channel else np.asarray(record.window.errors[rows])
 
 
 @dataclass(slots=True)
@@ -51,19 +48,18 @@ class Surrogate:
             rows = np.sort(rows[::-1][nearest])
         rows = rows[-count:]
         coordinates = Coordinates.around(centre, record.conditions, window.points[rows], radius / 4)
-        processes = [
-            Process.fit(
-                coordinates,
-                coordinates.design(window, rows, response, record.diagnosis.exact),
-                window.values[rows, channel],
-                errors_of(record, rows, channel),
-                earlier.processes[channel] if earlier else None,
-                (1 if len(rows) > _MANY else 2) if earlier else _FIRST_ITERATIONS,
-                # A lagging sensor averages the raw values, so only those are linear in the model.
-                bend=not channel and (response.creep or not response.lag),
-            )
-            for channel, response in enumerate(record.responses)
-        ]
+        processes, still = [], record.diagnosis.exact
+        iterations = (1 if len(rows) > _MANY else 2) if earlier else _FIRST_ITERATIONS
+        for channel, response in enumerate(record.responses):
+            design = coordinates.design(window, rows, response, still)
+            given = design, window.values[rows, channel], record.errors(rows, channel)
+            # A lagging sensor averages the raw values, so only those are linear in the model.
+            bend = not channel and (response.creep or not response.lag)
+            before = earlier.processes[channel] if earlier else None
+            process = Process.fit(coordinates, *given, before, iterations, bend)
+            if not (still or channel) and window.last % _RETHINK == 0:
+                process = process.or_drifting(*given)
+            processes.append(process)
         return cls(processes, rows + window.first)
 
     @property
@@ -73,7 +69,7 @@ class Surrogate:
     @property
     def noise(self) -> float:
         """Of the value, on its scale."""
-        return self.value.deviation(Part.NOISE)
+        return self.value.noise
 
     @property
     def drifting(self) -> bool:
@@ -87,21 +83,36 @@ class Surrogate:
         logs = np.max([each.logs[:size] - each.logs[:size].mean() for each in self.processes], 0)
         return np.asarray(np.clip(np.exp(logs.mean() - logs), 1 / _ASPECT, _ASPECT))
 
-    def excess(self, points: Array, conditions: Array, limits: Limits, margin: float) -> Array:
-        """By point and bound: how far it may be broken, with so many standard errors added."""
-        excess = np.empty((len(points), len(limits.bounds)))
+    def outputs(self, points: Array, conditions: Array, limits: Limits) -> tuple[Array, Array]:
+        """By point and bound: how far beyond it the output is expected, and the standard error."""
+        excesses, errors = np.empty((2, len(points), len(limits.bounds)))
         for place, (channel, sign, bound) in enumerate(limits.bounds):
             process = self.processes[channel]
-            means, errors = process.predict(points, conditions)
-            limit = process.scale.apply(np.array(sign * bound))
-            excess[:, place] = sign * (means - limit) + margin * errors
-        return excess
+            means, errors[:, place] = process.predict(points, conditions)
+            excesses[:, place] = sign * (means - process.scale.apply(np.array(sign * bound)))
+        # Hyperparameters that rest on few readings make the errors too small.
+        return excesses, errors * (1 + 2 * (points.shape[1] + 2) / len(self.rows))
+
+    def breaks(self, point: Array, conditions: Array, limits: Limits, margin: float) -> bool:
+        """Some bound may be broken, with so many standard errors added."""
+        excesses, errors = self.outputs(point[None], conditions, limits)
+        return bool((excesses + margin * errors > 0).any())
+
+    def violations(
+        self, points: Array, conditions: Array, limits: Limits, margin: float
+    ) -> tuple[Array, ...]:
+        """Keys to sort points by: the violation with the margin and, above that, the one expected."""
+        if not limits.bounds:
+            return ()
+        excesses, errors = self.outputs(points, conditions, limits)
+        return tuple(np.maximum(excesses + each * errors, 0).sum(axis=1) for each in (margin, 0))
 
     def walls(
         self, centre: Array, near: Array, conditions: Array, limits: Limits
     ) -> tuple[Walls, Array]:
         """For a step from the centre: the constraints as they are at `near`, and their curvatures."""
-        [excess] = self.excess(near[None], conditions, limits, limits.probe_margin)
+        [excess], [errors] = self.outputs(near[None], conditions, limits)
+        excess += limits.probe_margin * errors
         size = len(centre)
         normals, curvatures = np.empty((len(excess), size)), np.empty((len(excess), size, size))
         for place, (channel, sign, _) in enumerate(limits.bounds):
@@ -117,7 +128,7 @@ class Surrogate:
         response, still = record.responses[0], record.diagnosis.exact
         design = process.coordinates.design(window, rows, response, still)
         values = window.values[rows, 0]
-        error, deviation = process.forecast(design, values, errors_of(record, rows, 0))
+        error, deviation = process.forecast(design, values, record.errors(rows, 0))
         expected = process.scale.invert(float(process.scale.apply(values[-1:])[0]) - error)
         raw = float(values[-1]) - expected
         if not (error and raw):

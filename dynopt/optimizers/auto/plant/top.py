@@ -15,8 +15,10 @@ class Top:
     schedule: Schedule
     axes: list[Array]
     """Of the probes, for each block of coordinates."""
+    slopes: Array
+    """By channel and coordinate, in the unit cube."""
     curvatures: list[Array]
-    """Of the value in the unit cube, for each block."""
+    """For each block: of each channel, in the unit cube."""
     levels: list[float]
     """Of each channel."""
     noises: list[float]

@@ -52,7 +52,7 @@ class Tracker:
 
     def plan(self, record: Record, limits: Limits, rng: Generator) -> list[Request]:
         """The next pair of probes; at the start of a round, perhaps the summit first."""
-        model, block = self.model, self.model.block
+        block = self.model.block
         if not self.directions:
             self.directions = probes.directions(len(block.origin), rng)
             if requests := self._between_rounds(record, limits):
@@ -101,6 +101,8 @@ class Tracker:
 
     def hear_repeat(self, earlier: int, record: Record) -> None:
         """The newest row repeats one that was taken just before."""
+        if record.lag and not self.model.view(record, earlier, 0):
+            return
         for channel, noise in enumerate(self.model.noises):
             difference, moved = self.model.difference(record, earlier, record.window.last, channel)
             noise.hear_repeat(difference - moved)
@@ -130,7 +132,8 @@ class Tracker:
         self.find_edge(record, limits)
         probes.follow(block, situation, record.readback.jitter(block.span))
         self.heard, self.rounds = 0, self.rounds + 1
-        broken = (block.excess(block.step, situation, 0.0) > 0).any()
+        record.noise = math.sqrt(model.noises[0].least)
+        broken = block.breaks(block.step, situation, 0.0)
         self.infeasible = self.infeasible + 1 if broken else 0
         if len(model.blocks) > 1:
             model.next_block(situation)

@@ -21,7 +21,7 @@ _CLOUD = np.geomspace(0.1, 1, 48)[:, None]
 """The widths of some random points around one, against the widest."""
 _DITHER, _WIDEST_DITHER = 0.4, 0.08
 """In radii, and in the unit cube."""
-_BESIDE = 0.15
+_BESIDE = 0.3
 _APART = 0.4
 """In radii: how far a point keeps from one whose reading is still to come."""
 
@@ -105,15 +105,14 @@ def next_trial(
     def choose(steps: Array) -> Array:
         points = region.points(steps)
         means, errors = surrogate.value.predict(points, conditions)
-        excess = surrogate.excess(points, conditions, limits, limits.probe_margin)
+        violations = surrogate.violations(points, conditions, limits, limits.probe_margin)
         barred = nearer_to_failure(record.window, rows, points)
         barred |= _near(region.steps(points), region.steps(known), apart)
         if pending:
             barred |= _near(region.steps(points), region.steps(np.array(pending)), _APART)
         if edge and edge.proven:
             barred |= points @ edge.normal > max(edge.limit, region.centre @ edge.normal) + 1e-6
-        violations = np.maximum(excess, 0).sum(axis=1)
-        return np.asarray(points[np.lexsort((-means - optimism * errors, violations, barred))[0]])
+        return np.asarray(points[np.lexsort((-means - optimism * errors, *violations, barred))[0]])
 
     def cloud(around: Array, width: float) -> Array:
         widths = _CLOUD * (width / np.sqrt(size))
@@ -127,10 +126,7 @@ def next_trial(
         dither = rng.standard_normal(size) * min(_DITHER, _WIDEST_DITHER / region.radius)
         shaken = region.steps(point) + dither / np.sqrt(size)
         [shaken] = region.points(shaken[None])
-        excess = surrogate.excess(
-            np.array([shaken, point]), conditions, limits, limits.probe_margin
-        )
-        if np.maximum(excess[0], 0).sum() <= np.maximum(excess[1], 0).sum():
+        if not surrogate.breaks(shaken, conditions, limits, limits.probe_margin):
             return np.asarray(shaken)
     step = region.steps(point)
     return choose(np.vstack([step, cloud(step, 0.5 * min(np.sqrt(step @ step) + 0.1, 1))]))
