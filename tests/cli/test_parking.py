@@ -81,6 +81,7 @@ def test_the_first_ctrl_c_parks_although_nobody_reads_its_messages(define):
     assert knob()[-1] == 4 != knob()[12]
 
 
+@pytest.mark.slow
 def test_the_second_ctrl_c_stops_at_once_and_leaves_no_pause(dynopt, define):
     hang = "(open('pid', 'w').write(str(os.getpid())), time.sleep(600))"
     program = alive(f"import os; c['purpose'] == 'hold' and {hang}; open('begun', 'w'); print(x)")

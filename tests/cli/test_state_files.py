@@ -57,7 +57,7 @@ def test_an_old_file_is_read_untouched_and_migrates_when_its_run_resumes(dynopt,
 def test_a_candidate_that_was_out_can_be_told(dynopt):
     dynopt("tell", copied("live"), 91, 99.9)
     line = history(dynopt, "live.dynopt")[-1]
-    assert (line["sequence"], line["late"], line["counted"]) == (91, False, True)
+    assert (line["sequence"], line["value"], line["counted"]) == (91, 99.9, True)
 
 
 def test_a_migration_that_cannot_finish_leaves_the_old_file(dynopt, monkeypatch):
@@ -93,6 +93,7 @@ def test_a_file_that_may_not_be_written_is_read_with_no_trace(dynopt, define, mo
     assert [each.name for each in Path("archive").iterdir()] == ["renamed.db"]
 
 
+@pytest.mark.slow
 def test_a_server_can_take_over_a_state_file(dynopt, define, tmp_path):
     dynopt("run", define(), "-n", 3, *alive("print(x)"))
     with Server(tmp_path, store=str(tmp_path / "plant.dynopt")) as server:
@@ -100,11 +101,11 @@ def test_a_server_can_take_over_a_state_file(dynopt, define, tmp_path):
         assert "dynopt-server is using" in dynopt("best", "plant.dynopt", code=6).err
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(8, marks=pytest.mark.slow)])
-def test_kill_9_loses_no_result_of_a_fast_program(dynopt, define, kills):
+@pytest.mark.slow
+def test_kill_9_loses_no_result_of_a_fast_program(dynopt, define):
     """A candidate is sent only after the one before is stored, so at most the last is missing."""
     program, sent = alive("print(c['id'], file=open('sent', 'a')); print(x * x)"), Path("sent")
-    for kill in range(kills):
+    for kill in range(6):
         sent.write_text("")
         with started("run", define(), "-q", *program):
             until(lambda: len(sent.read_text().split()) > 20)

@@ -112,7 +112,11 @@ class Process:
             if self.output.wait_for_end(0 if for_line else _TICK):
                 self._allow(_TICK)
             if self.exit_code is not None:
-                self._drain()
+                if not self.output.wait_for_end(_GRACE / 4):
+                    # Something that it started holds the pipe, or the thread that reads is behind.
+                    self.kill()
+                    self.output.wait_for_end(_GRACE)
+                self.errors.wait_for_end(_GRACE / 4)
                 return
             if stop.is_set():
                 raise Cancelled
@@ -128,7 +132,7 @@ class Process:
         self._allow(_GRACE)
         self.kill()
         self._child.wait()
-        self._drain()
+        self.errors.wait_for_end(_GRACE / 4)
 
     def kill(self) -> None:
         if hasattr(os, "killpg"):
@@ -155,11 +159,6 @@ class Process:
     def _allow(self, seconds: float) -> None:
         with suppress(subprocess.TimeoutExpired):
             self._child.wait(seconds)
-
-    def _drain(self) -> None:
-        """Let the threads read what is left. A child of the child may hold the pipes for good."""
-        for tail in (self.output, self.errors):
-            tail.wait_for_end(_GRACE / 4)
 
     def _write(self, pipe: IO[bytes]) -> None:
         # A program that takes its parameters as arguments need not read.
