@@ -12,6 +12,7 @@ from tests.stored.samples import STEERED, command, plant, run_to, seen, step_wit
 
 HERE = Path(__file__).parent
 FOLDERS = sorted(path.parent for path in HERE.glob("*/dumps.json"))
+STATE_FOLDERS = sorted(path.parent for path in HERE.glob("*/plant.dynopt"))
 STEERED_DUMPS = sorted(HERE.glob("*/steered.dump"))
 DUMPS = {
     f"{folder.name}/{case}": expected
@@ -78,7 +79,7 @@ def test_a_steered_dump_opens_whole_and_goes_on(path):
     assert step_with_outputs(session, hill).purpose != "hold"
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", STATE_FOLDERS, ids=lambda folder: folder.name)
 def test_a_state_file_opens_whole_and_its_run_resumes(folder, tmp_path):
     for name in ("plant.toml", "plant.dynopt"):
         shutil.copy(folder / name, tmp_path)
