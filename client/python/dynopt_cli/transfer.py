@@ -1,6 +1,7 @@
 """The commands that move a history in and out: export, import and plot."""
 
 import codecs
+import gc
 import sys
 from contextlib import nullcontext
 from enum import StrEnum
@@ -128,6 +129,8 @@ def import_(
         raise InvalidArgumentError(f"unknown zone {timezone!r}; {advice}", "--timezone")
     mark = decimal and (COMMA if decimal is Decimal.COMMA else POINT)
     hints = Hints(encoding, mark, dates and dates.value, zone, sheet)
+    # A batch is many objects and no cycles, and looking for those would take a tenth of the time.
+    gc.set_threshold(100_000)
     with open_session(name, server, token, write=not dry_run) as session, ImportProgress() as bar:
         known, given = session.definition, pairs(columns, "--column")
         wanted = Columns(known.space, known.constraints, list(known.conditions), given)
