@@ -6,7 +6,7 @@ import zipfile
 import pytest
 import trustme
 
-from dynopt import InvalidArgumentError
+from dynopt import DynoptError, InvalidArgumentError
 from tests.equipment.rigs import ServerRig
 
 
@@ -99,6 +99,19 @@ class TestFmu:
         opened = connect(document)
         values = [opened.measure(air=1200, fuel=0.4, gain=gain).result.value for gain in (2, 3)]
         assert values == [164, 246]
+
+    def test_an_input_that_begins_out_of_bounds_is_put_at_the_start(self, rig, connect):
+        document = rig.document() | {"start": {"air": 1500, "fuel": 0.5}}
+        document["space"]["air"]["low"] = 1300
+        assert connect(document).plant.position() == {"air": 1500, "fuel": 0.4}
+
+    def test_a_parameter_with_no_tag_is_never_taken_as_set(self, rig, connect):
+        document = rig.document()
+        document["space"]["gain"] = [1, 1]
+        opened = connect(document)
+        assert opened.measure(air=1200, fuel=0.4, gain=1).result.value == 82
+        with pytest.raises(DynoptError, match="needs a tag for 'gain'"):
+            opened.measure(air=1200, fuel=0.4, gain=2)
 
     def test_one_with_no_binary_for_this_platform_says_so(self, rig, connect, tmp_path):
         with zipfile.ZipFile(rig.url) as whole, zipfile.ZipFile(tmp_path / "w.fmu", "w") as other:

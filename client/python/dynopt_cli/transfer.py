@@ -115,12 +115,12 @@ def import_(
     count once.
     """
     from dynopt.errors import InvalidArgumentError
-    from dynopt_cli.files.cells import Hints
-    from dynopt_cli.files.columns import Columns
-    from dynopt_cli.files.import_progress import ImportProgress
+    from dynopt_cli.files.importing.cells import Hints
+    from dynopt_cli.files.importing.columns import Columns
+    from dynopt_cli.files.importing.progress import ImportProgress
+    from dynopt_cli.files.importing.times import zone_named
     from dynopt_cli.files.numbers import COMMA, POINT
     from dynopt_cli.files.observations import old_rows
-    from dynopt_cli.files.times import zone_named
     from dynopt_cli.opening import open_session
 
     zone = zone_named(timezone) if timezone else None
@@ -147,7 +147,7 @@ def import_(
 
 
 def _print_import(old: "OldRows", *, imported: bool, dry_run: bool, as_json: bool) -> None:
-    from dynopt_cli.files.notes import rows
+    from dynopt_cli.files.importing.notes import rows
 
     notes = old.notes.lines()
     if old.out_of_bounds:

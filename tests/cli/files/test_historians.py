@@ -11,9 +11,9 @@ import openpyxl
 import pytest
 
 from dynopt import InvalidArgumentError, Measurement, Observation, Parameter, Status
-from dynopt_cli.files.cells import Hints
-from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.history import write_csv
+from dynopt_cli.files.importing.cells import Hints
+from dynopt_cli.files.importing.columns import Columns
 from dynopt_cli.files.observations import old_rows
 
 SPACE = {"a": Parameter(0, 1), "b": Parameter(0, 1)}

@@ -1,6 +1,7 @@
 """The commands `import` and `export`, on a state file and on a server."""
 
 import csv
+import random
 from pathlib import Path
 
 import pytest
@@ -86,3 +87,16 @@ def test_fifty_thousand_rows_import_with_a_bar(dynopt, define, monkeypatch):
     assert "imported 50,000 rows" in done.out
     assert "sending" in done.err
     assert dynopt("best", "a.dynopt", "--json").json["value"] == 0
+
+
+def test_the_best_is_the_new_top_if_it_moved_half_way(dynopt, define):
+    draw, rows = random.Random(1), []
+    for at in range(1_000):
+        a, b = draw.random(), draw.random()
+        (x, y), height = ((0.3, 0.6), 1) if at < 500 else ((0.7, 0.3), 0.8)
+        rows.append(f"{at},{a},{b},{height - (a - x) ** 2 - (b - y) ** 2}")
+    draw.shuffle(rows)
+    dynopt("create", define(space=UNIT, optimizer="auto", goal="maximize"), "--name", "a.dynopt")
+    dynopt("import", "a.dynopt", write(" / ".join(["at,a,b,value", *rows])))
+    best = dynopt("best", "a.dynopt", "--json").json
+    assert best["params"] == pytest.approx({"a": 0.7, "b": 0.3}, abs=0.05)

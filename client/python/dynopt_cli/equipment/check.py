@@ -41,7 +41,8 @@ def check(path: DefinitionPath, encoding: Encoding = None, as_json: Json = False
     for knob in knobs:
         parameter = file.definition.space[knob.name]
         position = knob.in_bounds(knob.source.scaled(readings[knob.source].raw), parameter)
-        if position != parameter.clip(position):
+        starts_elsewhere = connector.simulated and file.definition.start
+        if position != parameter.clip(position) and not starts_elsewhere:
             bounds = f"{parameter.low:g} to {parameter.high:g}"
             stop(f"{knob.name} stands at {position:g}, outside its bounds of {bounds}")
     if not as_json:

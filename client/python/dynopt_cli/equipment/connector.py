@@ -48,6 +48,9 @@ class Connector(ABC):
     reads_setpoints: ClassVar[bool] = True
     """Otherwise a knob's readback must say where it stands."""
 
+    simulated: ClassVar[bool] = False
+    """Nobody else can move its knobs, so one outside its bounds is put at the file's `start`."""
+
     def __init__(self, table: PlantTable) -> None:
         self.table = table
 

@@ -21,6 +21,7 @@ _STEPS_TO_SETTLE = 100
 
 
 class Fmu(Connector):
+    simulated = True
     _folder: str | None = None
     _model: Any = None
     _restart = True

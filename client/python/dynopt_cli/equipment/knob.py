@@ -69,7 +69,8 @@ class Knob:
         return bound if abs(bound - position) <= self.tolerance(parameter) else position
 
     def arrived(self, target: float, parameter: Parameter) -> bool:
-        near = self.tolerance(parameter) + self._spacing(parameter) / 2
+        # Just under one spacing, since the nearest value may have lain beyond a bound.
+        near = max(self.tolerance(parameter), self._spacing(parameter) * (1 - 1e-9))
         return abs(self.setpoint - self._bounded(target, parameter)) <= near
 
     def came_nearer(self, start: float, target: float) -> bool:

@@ -13,7 +13,7 @@ from dynopt.space import Params
 from dynopt_cli.equipment.connector import Connector, Fault
 from dynopt_cli.equipment.knob import FLOAT32_ROUNDING, Knob
 from dynopt_cli.equipment.sampling import Means, Readings, means, number, read, take_samples
-from dynopt_cli.equipment.tags import checked_knobs, listed_tags
+from dynopt_cli.equipment.tags import checked_knobs, listed_tags, start_simulation
 from dynopt_cli.run.plant import Cancelled, Plant, Report, Situation, failure
 
 _RECONNECT_EVERY = 0.5
@@ -33,6 +33,7 @@ class Equipment(Plant):
     def __init__(self, connector: Connector, definition: Definition) -> None:
         self._connector, self._table, self._definition = connector, connector.table, definition
         self._tags = list(listed_tags(connector).values())
+        self._pins = {k: p.low for k, p in definition.space.items() if k not in self._table.write}
         self._outage = ""
         self._next_attempt = 0.0
         self._displaced = False
@@ -41,9 +42,9 @@ class Equipment(Plant):
         """The last measurement ended with a knob elsewhere than it was written."""
         try:
             connector.connect()
-            readings = read(connector, self._tags)
-            self._knobs = checked_knobs(connector, readings, definition)
-            self._adopt(readings)
+            self._knobs = checked_knobs(connector, self._read(), definition)
+            start_simulation(connector, self._knobs, definition)
+            self._adopt(self._read())
         except BaseException as error:
             connector.close()
             if isinstance(error, Fault):
@@ -142,6 +143,9 @@ class Equipment(Plant):
         point takes more than one step, each with its time to settle.
         """
         space = self._definition.space
+        for name, pin in self._pins.items():
+            if target[name] != pin:
+                raise DynoptError(f"needs a tag for {name!r}, which was amended", "plant.write")
         while True:
             if stop.is_set():
                 raise Cancelled

@@ -4,7 +4,7 @@ from dynopt.definition import Definition
 from dynopt.errors import InvalidArgumentError
 from dynopt_cli.equipment.connector import Connector, Fault
 from dynopt_cli.equipment.knob import Knob
-from dynopt_cli.equipment.sampling import Readings
+from dynopt_cli.equipment.sampling import Readings, number, read
 from dynopt_cli.files.plant_table import Tag
 
 
@@ -36,3 +36,14 @@ def checked_knobs(connector: Connector, readings: Readings, definition: Definiti
         except Fault as error:
             raise InvalidArgumentError(f"{tag}: {error}", f"plant.write.{name}") from None
     return knobs
+
+
+def start_simulation(connector: Connector, knobs: list[Knob], definition: Definition) -> None:
+    """A model's inputs often begin at 0, wherever their bounds are."""
+    if connector.simulated and definition.start:
+        readings = read(connector, [knob.tag for knob in knobs])
+        for knob in knobs:
+            parameter, position = definition.space[knob.name], number(knob.name, knob.tag, readings)
+            if position != parameter.clip(position):
+                knob.stands_at(start := definition.start[knob.name])
+                connector.write(knob.tag, knob.next_write(start, parameter))

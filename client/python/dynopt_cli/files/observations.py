@@ -13,15 +13,15 @@ from dynopt.limits import MAX_BATCH, MAX_VALUE
 from dynopt.parameter import Parameter
 from dynopt.ranges import within
 from dynopt.records import Observation
-from dynopt_cli.files.cells import Hints
-from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.decoding import ZIP, Text, copy_of, decode, head
-from dynopt_cli.files.long_format import long_records
-from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.spool import AT, LINE, Array, Spool
+from dynopt_cli.files.importing.cells import Hints
+from dynopt_cli.files.importing.columns import Columns
+from dynopt_cli.files.importing.long_format import long_records
+from dynopt_cli.files.importing.notes import Notes
+from dynopt_cli.files.importing.spool import AT, LINE, Array, Spool
+from dynopt_cli.files.importing.wide_format import PARAMS, VALUE, wide_records
+from dynopt_cli.files.importing.workbooks import sheet_text
 from dynopt_cli.files.table import NoHeaderError, Table
-from dynopt_cli.files.wide_format import PARAMS, VALUE, wide_records
-from dynopt_cli.files.workbooks import sheet_text
 
 MAX_FILE_BYTES = 2**31
 _BATCH_BYTES = 2**20

@@ -12,13 +12,13 @@ from operator import itemgetter, not_
 import numpy as np
 
 from dynopt.optimizers.contract import Status
-from dynopt_cli.files.cells import Cells, Hints
-from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.headings import loose, match
-from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.spool import AT, LINE, Array, Spool
+from dynopt_cli.files.importing.cells import Cells, Hints
+from dynopt_cli.files.importing.columns import Columns
+from dynopt_cli.files.importing.notes import Notes
+from dynopt_cli.files.importing.spool import AT, LINE, Array, Spool
+from dynopt_cli.files.importing.wide_format import FEASIBLE, PARAMS, UNCERTAINTY, VALUE
 from dynopt_cli.files.table import Table
-from dynopt_cli.files.wide_format import FEASIBLE, PARAMS, UNCERTAINTY, VALUE
 
 _MAX_TAGS = 100_000
 _TAGS_NAMED = 20

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from dynopt_cli.files.headings import match
-from dynopt_cli.files.notes import Notes
+from dynopt_cli.files.importing.notes import Notes
 from dynopt_cli.files.numbers import COMMA, is_number, looks_numeric
 from dynopt_cli.files.table import Row, Table
 

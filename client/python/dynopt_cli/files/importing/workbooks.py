@@ -12,7 +12,7 @@ from typing import IO, Any
 from dynopt.errors import DynoptError, InvalidArgumentError, LimitError, unknown_name
 from dynopt.extras import needs_extra
 from dynopt_cli.files.decoding import Text
-from dynopt_cli.files.notes import Notes
+from dynopt_cli.files.importing.notes import Notes
 from dynopt_cli.files.table import HEADER_WITHIN
 
 _MAX_ROWS = 2**20

@@ -8,15 +8,15 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import chain, islice
 
 from dynopt_cli.files.headings import unit_of
-from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.numbers import is_number, looks_numeric, read_number, read_plain_numbers
-from dynopt_cli.files.table import Row, Table
-from dynopt_cli.files.times import (
+from dynopt_cli.files.importing.notes import Notes
+from dynopt_cli.files.importing.times import (
     TimeError,
     date_order,
     read_moment,
     zone_named,
 )
+from dynopt_cli.files.numbers import is_number, looks_numeric, read_number, read_plain_numbers
+from dynopt_cli.files.table import Row, Table
 
 _DAY = 86_400
 _NEAR_MIDNIGHT = 4 * 3600

@@ -8,11 +8,11 @@ import numpy as np
 
 from dynopt.limits import MAX_OUTPUTS
 from dynopt.optimizers.contract import Status
-from dynopt_cli.files.cells import Cells, Hints
-from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.history import applied_key, output_key
-from dynopt_cli.files.notes import Notes
-from dynopt_cli.files.spool import AT, LINE, Array
+from dynopt_cli.files.importing.cells import Cells, Hints
+from dynopt_cli.files.importing.columns import Columns
+from dynopt_cli.files.importing.notes import Notes
+from dynopt_cli.files.importing.spool import AT, LINE, Array
 from dynopt_cli.files.table import Table
 
 FEASIBLE, VALUE, UNCERTAINTY, PARAMS = range(AT + 1, AT + 5)

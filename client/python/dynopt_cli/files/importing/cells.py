@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 
 from dynopt.errors import LimitError
 from dynopt.optimizers.contract import Status
-from dynopt_cli.files.body import data_rows
-from dynopt_cli.files.clock import Clock, holds_times
-from dynopt_cli.files.columns import Columns
 from dynopt_cli.files.headings import loose
 from dynopt_cli.files.history import FIELDS
-from dynopt_cli.files.notes import Notes
+from dynopt_cli.files.importing.body import data_rows
+from dynopt_cli.files.importing.clock import Clock, holds_times
+from dynopt_cli.files.importing.columns import Columns
+from dynopt_cli.files.importing.notes import Notes
+from dynopt_cli.files.importing.spool import Array
 from dynopt_cli.files.numbers import decimal_marks, looks_numeric, read_number, read_plain_numbers
-from dynopt_cli.files.spool import Array
 from dynopt_cli.files.table import Row, Table
 
 MAX_ROWS = 20_000_000
