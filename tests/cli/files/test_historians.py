@@ -209,7 +209,10 @@ def test_an_export_with_all_its_fields_reads_back(read):
         (True, {"nox": 45}, {"load": 63}, 0.5),
         (False, {"nox": 30, "o2": 3}, None, None),
     ]
-    assert found.notes == ["skipped 1 row (line 4): marked as withdrawn"]
+    assert found.notes == [
+        "skipped 1 row (line 4): marked as withdrawn",
+        "no conditions for 1 row (line 3): at least one is missing",
+    ]
 
 
 def test_a_workbook_reads_as_its_csv_would(read):
