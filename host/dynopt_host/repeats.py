@@ -1,8 +1,7 @@
 """Tells that are repeated after the session has forgotten them, answered from the history."""
 
-from dynopt.session.answers import check_repeat
-
 from dynopt import ForgottenCandidateError, wire
+from dynopt.session.answers import check_repeat
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host.commands import TELL, Effect
 from dynopt_host.replica import Replica

@@ -58,9 +58,10 @@ def released(source):
     return env
 
 
-def command(folder, env=None):
+def command(folder, env=None, *flags):
     (folder / "plant.toml").write_text(DEFINITION)
-    return lambda *words: run(sys.executable, "-m", "dynopt_cli", *words, env=env, cwd=folder)
+    dynopt = (sys.executable, "-m", "dynopt_cli")
+    return lambda name, *words: run(*dynopt, name, *flags, *words, env=env, cwd=folder)
 
 
 def as_json(value):
@@ -95,7 +96,7 @@ def test_a_program_of_the_release_works_with_the_server_of_today(released, tmp_p
 
 def test_the_released_command_works_with_the_server_of_today(released, tmp_path):
     with Server(tmp_path) as server, server.connect() as today:
-        dynopt = command(tmp_path, released | {"DYNOPT_SERVER": server.address})
+        dynopt = command(tmp_path, released, "--server", server.address)
         dynopt("run", "plant.toml", "-n", 20, "--", *PLANT)
         # It meets events and a purpose that it has never heard of.
         session = today.open("plant")

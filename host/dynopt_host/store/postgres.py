@@ -53,6 +53,7 @@ _BEGIN = f"BEGIN ISOLATION LEVEL READ COMMITTED; {_SETTINGS}"
 
 class PostgresStore(Store):
     shared = True
+    _joining = "string_agg({}, ''::bytea)"
 
     def __init__(self, url: str) -> None:
         try:

@@ -30,6 +30,8 @@ class Store(ABC):
 
     shared = False
     """Other servers may write to it too."""
+    _joining = "{}"
+    """The aggregate that joins a column of blobs, if there is one: twice as fast as Python."""
 
     def __init__(self, description: str) -> None:
         self.description = description
@@ -226,10 +228,11 @@ class Store(ABC):
 
     def joined(self, key: int, after: int, last: int, part: Part) -> bytes:
         """That part of a stretch of steps. Messages that are joined read as one."""
-        query = f"""SELECT {part} FROM dynopt_journal
+        query = f"""SELECT {self._joining.format(part)} FROM (
+            SELECT {part} FROM dynopt_journal
             WHERE session = ? AND sequence > ? AND sequence <= ? AND length({part}) > 0
-            ORDER BY sequence"""
-        return b"".join([cell for (cell,) in self._read(query, key, after, last)])
+            ORDER BY sequence) AS steps"""
+        return b"".join([cell or b"" for (cell,) in self._read(query, key, after, last)])
 
     def _scan(self, columns: str, condition: str, key: int, after: int) -> Iterator[Any]:
         """Rows of the journal, read in pieces of about `_READ_BYTES`, so no lock is held long."""

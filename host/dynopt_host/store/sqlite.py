@@ -18,6 +18,7 @@ from dynopt_host.store.sql import Statement, Store
 log = logging.getLogger(__name__)
 
 _TYPES = {"key": "INTEGER PRIMARY KEY AUTOINCREMENT", "name": "TEXT", "blob": "BLOB"}
+_JOINING = "CAST(group_concat({}, '') AS BLOB)"
 _BUSY_SECONDS = 120
 """How long another process's turn is waited for. The longest turns are large imports."""
 
@@ -56,6 +57,9 @@ class SqliteStore(Store):
                 # Another process may have been quicker.
                 for statement in files.missing_statements(writer, self._path):
                     writer.execute(statement.format(**_TYPES))
+        # It joins text, which an old SQLite may cut at a NUL.
+        if self._writer.execute(f"SELECT {_JOINING.format('?')}", [b"\0a"]).fetchone() == (b"\0a",):
+            self._joining = _JOINING
         if self._path:
             self._reader, self._read_lock = connect(self._path), threading.Lock()
             self._inode = self._path.stat().st_ino

@@ -50,6 +50,14 @@ def test_steps_come_back_whole_and_in_order(store):
     assert store.latest_steps([key, other, 999]) == {key: 100, other: 0}
 
 
+def test_a_stretch_of_parts_is_joined_byte_for_byte(store):
+    key, parts = filled(store, 0), [b"\0\xff%d" % number * (number % 3) for number in range(20)]
+    for sequence in range(1, 20):
+        store.append(key, step(sequence)._replace(measurements=parts[sequence]))
+    assert store.joined(key, 3, 17, "measurements") == b"".join(parts[4:18])
+    assert store.joined(key, 19, 20, "measurements") == b""
+
+
 def test_a_step_is_found_by_its_counts_also_after_old_ones_are_dropped(store):
     key = filled(store, 50)
     for first in (1, 20):
