@@ -24,7 +24,7 @@ from tests.equipment.tuning import tune_mini_beamline, tune_through_a_restart
 RESULTS = Path(__file__).parents[1] / "results" / "equipment.json"
 KINDS = [*SERVERS, "fmu2"]
 SEEDS = range(1001, 1004)
-EVALUATIONS = 120
+EVALUATIONS = 30
 STEPS, ROUNDS = 20, 20
 
 
@@ -79,16 +79,17 @@ def restarts(kind: str) -> dict[str, Any]:
     for seed in SEEDS:
         with fresh_rig(kind) as rig:
             runs.append(tune_through_a_restart(rig, seed, EVALUATIONS))
-    return {"below_top": figure([run["below_top"] for run in runs])._asdict(), "runs": runs}
+    below_top = figure([run["below_top"] for run in runs])._asdict()
+    return {"evaluations": EVALUATIONS, "below_top": below_top, "runs": runs}
 
 
 def beamline() -> dict[str, Any]:
     positions = []
     for seed in SEEDS:
         with tempfile.TemporaryDirectory() as folder:
-            positions.append(tune_mini_beamline(Path(folder), seed, 40))
+            positions.append(tune_mini_beamline(Path(folder), seed, EVALUATIONS))
     distance = figure([abs(each) for each in positions])._asdict()
-    return {"start": 4, "evaluations": 40, "best": positions, "distance_from_top": distance}
+    return {"start": 4, "evaluations": EVALUATIONS, "best": positions, "distance_from_top": distance}
 
 
 PARTS = {

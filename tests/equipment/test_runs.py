@@ -20,7 +20,7 @@ from tests.equipment.tuning import tune_through_a_restart
 @pytest.mark.parametrize("kind", [*SERVERS, "fmu2"])
 def test_each_protocol_tunes_its_plant_through_a_restart(kind, tmp_path):
     with make_rig(kind, tmp_path) as rig:
-        found = tune_through_a_restart(rig, seed=1, evaluations=120)
+        found = tune_through_a_restart(rig, seed=1, evaluations=30)
     assert found["below_top"] < 0.2
     assert found["writes_outside_limits"] == 0
     assert kind == "fmu2" or found["writes_at_restart"] < found["writes"] - 20

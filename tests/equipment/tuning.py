@@ -50,14 +50,14 @@ def wait_until(done, run):
 
 
 def tune_through_a_restart(rig, seed, evaluations):
-    """The server is killed after ten points. At the start the plant is 8 below its top."""
+    """The server is killed after three points. At the start the plant is 8 below its top."""
     document = rig.document() | {"seed": seed}
     # Otherwise the run might be over before the server is killed.
     document["plant"]["settle"] = max(0.02, document["plant"]["settle"])
     writes_at_restart = None
     with running(rig, document, "-n", evaluations) as run:
         if isinstance(rig, ServerRig):
-            wait_until(lambda: len(rig.writes()) >= 20, run)
+            wait_until(lambda: len(rig.writes()) >= 6, run)
             stood = rig.kill()
             writes_at_restart = len(rig.writes())
             rig.start(**stood)

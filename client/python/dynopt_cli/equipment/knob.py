@@ -9,8 +9,7 @@ from dynopt.parameter import Parameter
 from dynopt_cli.equipment.connector import Fault
 from dynopt_cli.files.plant_table import Tag
 
-FLOAT32_ROUNDING = 2**-22
-"""As a share of a number."""
+_FLOAT32_ROUNDING = 2**-23
 _SETPOINT_TOLERANCE = 0.001
 _READBACK_TOLERANCE = 0.02
 """Shares of the range. A readback is noisy, while a setpoint is at most rounded."""
@@ -88,7 +87,7 @@ class Knob:
         if parameter.pinned and least == most:
             # No float32 is exactly 0.1, and a pin leaves no room to round into.
             raw = self._nearest(least)
-            if math.isclose(self.tag.scaled(raw), least, rel_tol=FLOAT32_ROUNDING):
+            if math.isclose(self.tag.scaled(raw), least, rel_tol=_FLOAT32_ROUNDING):
                 return raw
         goal, middle = min(most, max(least, target)), least / 2 + most / 2
         # Where the grid or the type would round past a limit, aim ever further inward.

@@ -11,7 +11,7 @@ from dynopt.errors import DynoptError, UnavailableError
 from dynopt.records import Candidate, Observation, Result
 from dynopt.space import Params
 from dynopt_cli.equipment.connector import Connector, Fault
-from dynopt_cli.equipment.knob import FLOAT32_ROUNDING, Knob
+from dynopt_cli.equipment.knob import Knob
 from dynopt_cli.equipment.sampling import Means, Readings, means, number, read, take_samples
 from dynopt_cli.equipment.tags import checked_knobs, listed_tags, start_simulation
 from dynopt_cli.run.plant import Cancelled, Plant, Report, Situation, failure
@@ -234,11 +234,7 @@ class Equipment(Plant):
 
     def _rounded(self, target: Params) -> Params:
         """The setpoints that a tag's type has made differ from the point."""
-        return {
-            knob.name: knob.setpoint
-            for knob in self._knobs
-            if not math.isclose(knob.setpoint, target[knob.name], rel_tol=FLOAT32_ROUNDING)
-        }
+        return {k.name: k.setpoint for k in self._knobs if k.setpoint != target[k.name]}
 
     def _read(self) -> Readings:
         return read(self._connector, self._tags)
