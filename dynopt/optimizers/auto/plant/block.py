@@ -16,6 +16,8 @@ from dynopt.plain import Array
 TRUST = (1.5, 6.0)
 """The least and the greatest limit on a step, in the frame."""
 _NONE = np.empty(0)
+_INSET = 0.5
+"""The summit stays so far inside an edge, in the frame, so that probes meet the edge first."""
 _PRESSURE = 3.0
 _WALK = 4.0
 """How much of the skew a move turns into doubt of the slope and the curvature."""
@@ -117,7 +119,9 @@ class Block:
         excesses, errors = self.outputs(z, situation)
         return bool((excesses + margin * errors > 0).any())
 
-    def walls(self, near: Array, situation: Situation, margin: float, seen: Array) -> Walls:
+    def walls(
+        self, near: Array, situation: Situation, margin: float, seen: Array, inset: float = 0.0
+    ) -> Walls:
         """The outputs' bounds as they are at `near`; then the cube, and any edge.
 
         The margin is that at `seen`: a retreat into the unknown must not call for a longer one.
@@ -125,7 +129,7 @@ class Block:
         base = self.base(situation.offset)
         walls = Walls.box(self.axes, -base, 1 - base)
         if self.edge and self.edge.proven:
-            walls += self.edge.walls(base, self.axes)
+            walls += self.edge.walls(base, self.axes, inset)
         if not situation.limits.bounds:
             return walls
         normals = np.array(
@@ -154,7 +158,9 @@ class Block:
                     break
         return near
 
-    def summit(self, situation: Situation, trust: float) -> tuple[Array, bool, Array, Array]:
+    def summit(
+        self, situation: Situation, trust: float, margin: float = BEST_MARGIN
+    ) -> tuple[Array, bool, Array, Array]:
         """The best step; whether it was cut short; the force on each wall, and its normal."""
         free, step = self.newton @ self.slope(0, situation.features), self.step
         stride = situation.limits.steps[self.span]
@@ -165,17 +171,17 @@ class Block:
                 return free, False, _NONE, _NONE
         # The walls are those of the step before, so over a few readings the step finds a curved one.
         zero = np.zeros(len(free))
-        walls = self.walls(step, situation, BEST_MARGIN, _within(step, zero, 1.0))
+        walls = self.walls(step, situation, margin, _within(step, zero, 1.0), _INSET)
         wanted, forces = walls.hold(free, self.newton)
         # Getting back inside comes first, and the trust region counts from there.
         inside = _within(walls.hold(zero, np.eye(len(free)))[0], zero, max(trust, TRUST[1]))
         strides = float(np.abs(self.axes @ (wanted - inside) / stride).max())
         length = max(math.dist(wanted, inside), trust * strides)
         step = inside + (wanted - inside) * (trust / length) if length > trust else wanted
-        if situation.limits.bounds and math.dist(step, inside) > 1:
+        if margin and situation.limits.bounds and math.dist(step, inside) > 1:
             # Further out the margins are wider than the walls allow for.
             for _ in range(3):
-                if self.breaks(step, situation, BEST_MARGIN - 0.5):
+                if self.breaks(step, situation, margin - 0.5):
                     step = (step + inside) / 2
         return step, bool(length > trust or inside @ inside > TRUST[0] ** 2), forces, walls.normals
 

@@ -75,6 +75,8 @@ def top_of_search(search: Search, record: Record, limits: Limits) -> Top:
     narrowest = min(search.radius, widest) / 4 if limits.live else search.step / 2
     if not record.diagnosis.exact:
         narrowest = max(narrowest, search.step / 8)
+    if search.edge(record, limits):
+        widest = narrowest = min(widest, max(search.radius, search.step) / 2)
     loss = _SIGNAL * math.sqrt(noises[0] * len(point))
     lengths = np.sqrt(2 * loss / np.maximum(np.abs(bends), 1e-200))
     shape = turn * np.clip(lengths, narrowest, widest) ** 2 @ turn.T
@@ -142,7 +144,7 @@ def rescheduled(top: Top, model: LocalModel, record: Record, limits: Limits) -> 
     tops = np.empty((len(samples), limits.dimension))
     for block in model.blocks:
         for place, situation in enumerate(situations):
-            tops[place, block.span] = block.place(block.summit(situation, _LEAP)[0], situation)
+            tops[place, block.span] = block.place(block.summit(situation, _LEAP, 0.0)[0], situation)
     schedule = Schedule.through(record.conditions, samples, tops - tops[0])
     shifts = schedule.features(samples) @ (schedule.gains - top.schedule.gains)
     far = max(np.linalg.norm(shifts[:, b.span], axis=1).max() / b.radius for b in model.blocks)

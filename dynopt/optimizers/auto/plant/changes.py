@@ -3,9 +3,12 @@
 Repeats of a known point tell them apart. Until the verdict, no model learns from any of them.
 """
 
+import math
 import statistics
 from dataclasses import dataclass, field
 from enum import Enum, auto
+
+import numpy as np
 
 from dynopt.optimizers.auto.plant.requests import Role
 from dynopt.optimizers.contract import Point
@@ -14,9 +17,10 @@ _EACH = 1.0
 _OFF_THE_MODEL, _OFF_THE_READING = (1.3, 1.9, 2.3), (0.3, 0.9, 1.3)
 """What the median of one, two and three repeats must exceed, in standard deviations."""
 _REPEATS = len(_OFF_THE_MODEL)
-_MOST_REPEATS = 8
-_CROOKED = 0.3
-"""Three repeats that leave a line by more than this share of their offset are wild."""
+_MOST_REPEATS = 12
+_SUDDEN = 15.0
+_CROOKED = 0.15
+"""Repeats that leave a line by more than this share of their offset are wild."""
 
 
 class Finding(Enum):
@@ -51,6 +55,8 @@ class Check:
     suspect: Role | None = None
     """Of that row, if it was a surprise."""
     channel: int = 0
+    relief: float = math.inf
+    """The range of the readings before; infinite where no wild ones are expected."""
     signalled: bool = False
     """The change is known, and only its size is not."""
     deviations: list[Deviation] = field(default_factory=list)
@@ -89,8 +95,14 @@ class Check:
         ):
             wild = abs(deviation.from_model) > 5 * spread and abs(deviation.unmoved) > 5 * spread
             return Finding.OPEN if wild else Finding.UNCHANGED
-        if count < _REPEATS:
+        needed = _REPEATS + self._implausibility(spread)
+        errors = np.array([each.from_model for each in self.deviations[-needed:]])
+        if len(errors) < needed or (side * errors < 0).any():
             return Finding.OPEN
-        first, second, third = (each.from_model for each in latest)
-        crooked = abs(first - 2 * second + third) > 7 * spread + _CROOKED * abs(self.change)
-        return Finding.OPEN if crooked or side * first < 0 else Finding.CHANGED
+        crooked = np.abs(np.diff(errors, 2)).max() > 7 * spread + _CROOKED * abs(self.change)
+        return Finding.OPEN if crooked else Finding.CHANGED
+
+    def _implausibility(self, spread: float) -> int:
+        """Further repeats: a leap up costs little to wait for, and one beyond all relief is rare."""
+        sudden = abs(self.change) > _SUDDEN * spread > 0 and self.relief < math.inf
+        return 2 * sudden * ((self.change > 0) + (abs(self.change) > 2 * self.relief))

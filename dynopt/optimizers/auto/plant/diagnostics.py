@@ -14,7 +14,7 @@ def diagnose(state: State) -> Diagnostics:
     binding: set[int] = set()
     if state.tracker:
         model = state.tracker.model
-        noise = math.sqrt(model.noises[0].least)
+        noise = math.sqrt(model.noises[0].scatter - model.noises[0].misfit)
         bends = np.concatenate(
             [
                 -(each.inverse.T @ each.curvature(0) @ each.inverse).diagonal()

@@ -21,6 +21,8 @@ _SUSPECTED, _PROVEN = 0.5, 2.5
 """The log-likelihood by which an edge must beat failures at random."""
 _RISK = {True: 0.03, False: 0.1}
 """The chance of a failure that a probe may take: when live, and when not."""
+_PACE = 2.0
+"""The radii that an edge may be expected to move within its memory."""
 _GAP = 5.0
 """A cliff is so many times deeper than the relief of the ground above it."""
 _BESIDE = 3.5
@@ -29,15 +31,17 @@ _BESIDE = 3.5
 
 @dataclass(frozen=True, slots=True)
 class Edge:
-    """Points keep `normal @ point <= limit`."""
+    """Points keep `normal @ point <= limit`, where the normal has length 1."""
 
     normal: Array
     limit: float
     proven: bool
 
-    def walls(self, origin: Array, axes: Array) -> Walls:
-        """For a step along these axes."""
-        return Walls((self.normal @ axes)[None], np.array([self.limit - self.normal @ origin]))
+    def walls(self, origin: Array, axes: Array, margin: float = 0.0) -> Walls:
+        """For a step along these axes. The margin is in their lengths across the edge."""
+        normal = self.normal @ axes
+        limit = self.limit - self.normal @ origin - margin * math.hypot(*normal)
+        return Walls(normal[None], np.array([limit]))
 
 
 def find_edge(
@@ -55,24 +59,30 @@ def find_edge(
     bad = labels[near] >= Label.DROP
     if bad.all() or not bad.any():
         return None
-    trust = np.exp(-np.arange(len(labels))[::-1][near] / memory)
-    design = np.column_stack([np.ones(len(bad)), offsets[near]])
-    ridge = _RIDGE / size * np.eye(size + 1)
-    weights = np.zeros(size + 1)
-    for _ in range(8):
-        chances = (1 + np.tanh(design @ weights / 2)) / 2
-        information = design.T * (trust * chances * (1 - chances)) @ design + ridge
-        pull = design.T @ (trust * (bad - chances)) - ridge @ weights
-        weights += np.linalg.solve(information, pull)
-    share = trust @ bad / trust.sum()
-    at_random = trust.sum() * (share * math.log(share) + (1 - share) * math.log1p(-share))
-    fitted = -trust @ np.logaddexp(0, np.where(bad, -1, 1) * (design @ weights))
-    evidence = fitted - at_random - size / 2
+    # Age is a term too, so that an edge may advance, and an outage is no edge.
+    ages = np.arange(len(labels))[::-1][near] / memory
+    design = np.column_stack([np.ones(len(bad)), _PACE * ages, offsets[near]])
+    trust, ridge = np.exp(-ages), _RIDGE / size
+    weights, likelihood = _logistic(design, bad, trust, ridge)
+    evidence = likelihood - _logistic(design[:, :2], bad, trust, ridge)[1] - size / 2
     if evidence < _SUSPECTED:
         return None
-    normal, risk = weights[1:] / radius, _RISK[live]
+    normal, risk = weights[2:] / radius, _RISK[live]
     limit = math.log(risk / (1 - risk)) - weights[0] + normal @ centre
-    return Edge(normal, float(limit), bool(evidence > _PROVEN))
+    length = math.hypot(*normal)
+    return Edge(normal / length, float(limit) / length, bool(evidence > _PROVEN))
+
+
+def _logistic(design: Array, bad: Array, trust: Array, ridge: float) -> tuple[Array, float]:
+    """The weights, by Newton's method, and their log-likelihood."""
+    weights, penalty = np.zeros(design.shape[1]), ridge * np.eye(design.shape[1])
+    for _ in range(8):
+        chances = (1 + np.tanh(design @ weights / 2)) / 2
+        information = design.T * (trust * chances * (1 - chances)) @ design + penalty
+        weights += np.linalg.solve(
+            information, design.T @ (trust * (bad - chances)) - ridge * weights
+        )
+    return weights, float(-trust @ np.logaddexp(0, np.where(bad, -1, 1) * (design @ weights)))
 
 
 def nearer_to_failure(window: Window, rows: Array, points: Array) -> Array:

@@ -74,7 +74,7 @@ class Hills:
     """The scouts that may be sent."""
     deficits: list[float] = field(default_factory=list)
     """Of the latest scouts against the leader, as at the usual distance."""
-    room: float = 0.5
+    room: float = 0.35
     """For other hills: from 0, if far points fall away as one bowl, to 1 on a flat floor."""
     faith: float = 1.0
     """In a fall of the leader as a sign of a better hill."""
@@ -88,6 +88,8 @@ class Hills:
     """Where the leader has stood of late."""
     stayed: int = 0
     scouts: int = 0
+    latest: float = 0.0
+    """The deficit of the latest."""
     lead: tuple[int, float] | None = None
     """The row of the best scout since the last climb, and its value."""
     unclimbed: int = 0
@@ -109,8 +111,12 @@ class Hills:
         )
         survey = _SURVEY / (1 + self.scouts / 3)
         income = _LEAST + self.room**2 * (_OPEN + survey) if limits.live else _FREE
-        owed = _FALL * self.faith * min(0.4 + self.room, 1) * min(fall / depth, 0.2)
-        self.faith += (1 - self.faith) / _FAITH_MEMORY - min(_DOUBT * owed, 0.5) * self.faith
+        owed = _FALL * self.faith * min(2.5 * self.room, 1) * min(fall / depth, 0.2)
+        # The more knobs there are, the less often a scout lands on another hill.
+        owed /= limits.dimension
+        self.faith += (1 - self.faith) / _FAITH_MEMORY - min(
+            _DOUBT * owed * limits.dimension**2, 0.5
+        ) * self.faith
         self.credit = min(self.credit + (income + owed) / cost, _SAVINGS)
         for site in self.sites:
             site.waited, site.age, site.fall = site.waited + 1, site.age + 1, site.fall + fall
@@ -156,6 +162,7 @@ class Hills:
     def hear_scout(self, row: int, point: Point, value: float, bowl: float, leader: Leader) -> bool:
         """`bowl` is the loss there on the leader's quadratic. Return whether it stands out."""
         deficit, usual = leader.level - value, self.depth or math.inf
+        self.latest = deficit
         # A point that happens to be near must not make the whole plant seem shallow.
         way = math.dist(point, leader.point) / math.sqrt(len(point)) / USUAL_WAY
         self.deficits = [*self.deficits[1 - _SCOUTS_KEPT :], deficit / min(max(way, 0.2), 1)]
@@ -175,10 +182,15 @@ class Hills:
         )
         return shallow and not known and (self.scouts < 3 or deficit < usual - leader.margin / 2)
 
-    def hear_way(self, whole: float, part: float, leader: Leader) -> None:
-        """A scout lost `whole`, and the point between `part`. A bowl has lost 0.36 of it there, a cone 0.6."""
+    def hear_way(self, value: float, leader: Leader) -> bool:
+        """Of the point between the latest scout and the leader. Return whether it is in a valley.
+
+        A bowl has lost 0.36 of the scout's deficit there, and a cone 0.6.
+        """
+        whole, part = self.latest, leader.level - value
         if whole > leader.margin:
             self.room += 0.6 * (min(max((part / whole - 0.5) / 0.3, 0), 1) - self.room)
+        return part > whole + leader.margin
 
     def overdue(self, limits: Limits) -> int | None:
         """When not live, the best of every so many scouts is climbed, however low it is."""

@@ -22,6 +22,7 @@ _NOISES, _CURVES = (1e-6, 3e-4, 1e-2, 0.3), (0.3, 30.0)
 """The variances that the quick score tries: of the noise, and of a level that moves smoothly."""
 _TRIES = 20
 _ITERATIONS = 6
+_LEAST_BACKLASH = 5e-4
 _LONGEST_LAG = 150.0
 """In readings."""
 
@@ -116,8 +117,7 @@ class Likelihood:
 
 def _complexity(response: Response) -> float:
     parts = (response.dead_time, response.lag, response.direct, response.rebound, response.backlash)
-    parts += (response.uneven,)
-    return float(_PARAMETER * (sum(map(bool, parts)) + response.delay**0.5))
+    return float(_PARAMETER * (sum(map(bool, parts)) + response.delay**0.5 + 3 * response.uneven))
 
 
 def _grid(interval: float, unit: float, rows: int) -> Iterator[Response]:
@@ -130,7 +130,7 @@ def _grid(interval: float, unit: float, rows: int) -> Iterator[Response]:
     yield from (Response(lag=lag * interval, uneven=True, creep=lag > 2) for lag in (1.0, 4.0))
     yield Response(lag=2 * interval, direct=-0.6)
     yield Response(lag=2 * interval, rebound=2.5)
-    yield from (Response(backlash=share * unit) for share in (0.04, 0.2))
+    yield from (Response(backlash=max(share * unit, _LEAST_BACKLASH)) for share in (0.04, 0.2))
 
 
 def _changes(
@@ -158,6 +158,8 @@ def _changes(
 
 
 def _tidy(response: Response, interval: float) -> Response:
+    if response.backlash < _LEAST_BACKLASH:
+        response = replace(response, backlash=0.0)
     if response.lag < 0.2 * interval:
         return replace(response, lag=0.0, creep=False, uneven=False, direct=0.0, rebound=0.0)
     return replace(response, lag=min(response.lag, _LONGEST_LAG * interval))

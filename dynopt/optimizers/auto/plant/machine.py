@@ -1,5 +1,7 @@
 """Every transition of the plant engine. A reading flows through here once."""
 
+import numpy as np
+
 from dynopt.events import ChangeSource, EventKind
 from dynopt.optimizers.auto.plant import building, scouting
 from dynopt.optimizers.auto.plant.changes import Check, Finding
@@ -76,6 +78,7 @@ class Machine:
         model = building.build(top, self.record, self.limits)
         state.search, state.tracker = None, Tracker(model, reference, rounds=rounds)
         state.tracker.find_edge(self.record, self.limits)
+        model.block.aim(model.situation(self.record.conditions, self.limits))
         state.enter(Phase.TRACK)
 
     def _hear_trial(self, search: Search, request: Request) -> None:
@@ -167,6 +170,9 @@ class Machine:
         point = () if follows or reference is None else tuple(window.point(reference).tolist())
         state.enter(Phase.CHECK)
         state.check = Check(point, reference, window.last + (suspect is None), suspect, channel)
+        earlier = window.values[window.good()[:-1], channel]
+        if state.tracker and len(earlier) and not self.record.diagnosis.exact:
+            state.check.relief = float(np.ptp(earlier))
 
     def _hear_check(self, check: Check, request: Request) -> None:
         state, record = self.state, self.record

@@ -98,5 +98,4 @@ class Noise:
 
     def rescale(self, factor: float) -> None:
         """The probes have grown by this factor, and the model's misfit grows with them."""
-        misfit = max(self.scatter - self.least, 0)
-        self.scatter = max(self.scatter + misfit * (factor**3 - 1), self.floor)
+        self.scatter = max(self.scatter + self.misfit * (factor**3 - 1), self.floor)

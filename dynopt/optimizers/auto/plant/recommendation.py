@@ -54,7 +54,7 @@ def of_tracker(
     point = model.summit(situation, z)
     wary = block.edge or max(window.labels[-2:].tolist(), default=0) >= Label.DROP
     if wary or not (tracker.rounds or len(conditions) or limits.bounds):
-        row = tracker.known(record)
+        row = tracker.measured(record)
         if row is not None:
             point = window.point(row)
             z = block.locate(point, situation.offset)

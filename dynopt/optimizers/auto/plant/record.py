@@ -40,7 +40,7 @@ class Record:
     changes: list[int] = field(default_factory=list)
     """The first row after each change that the window still holds, and after the latest."""
     edges_since: int = 0
-    """The first row since a point that had been feasible was found not to be."""
+    """The first row since the plant was last found again, after it was lost."""
     readback: Readback = field(default_factory=Readback)
     historical: bool = False
     """The latest reading was old data."""
@@ -87,6 +87,17 @@ class Record:
             return not len(self.conditions)
         return bool((window.conditions[row - window.first] == self.conditions).all())
 
+    def saturated(self, row: int) -> bool:
+        """Its value is the highest or lowest of late, and other points gave the very same."""
+        window = self.window
+        rows, value = window.good(window.last - _REPEAT_REACH), window.value(row)
+        values = window.values[rows, 0]
+        if self.quantum or values.min() < value < values.max() or len(np.unique(values)) < 8:
+            return False
+        return bool(
+            (window.points[rows[values == value]] != window.point(row)).any()
+        ) and not coarse_step(window)
+
     def note_change(self, row: int) -> None:
         self.changes = [*(each for each in self.changes if self.window.first <= each < row), row]
 
@@ -115,6 +126,8 @@ class Record:
             return
         values = window.values[ends, 0]
         equal = abs(values[0] - values[1]) <= _ROUNDING * np.abs(values).max()
+        if equal and self.saturated(row):
+            return
         telling = equal and (row > earlier + 1 if revisit is None else revisit)
         if telling and not self.diagnosis.exact:
             step = 0.0 if self.gridded else coarse_step(window)
@@ -135,11 +148,10 @@ class Record:
             self.hear_repeat(rows[-2], rows[-1], revisit=self.diagnosis.regime is None)
 
     def disprove_feasibility(self) -> None:
-        """The newest row is infeasible. If its point was feasible before, the edges have moved."""
+        """The newest row is infeasible. Earlier readings of its point no longer count."""
         window = self.window
         for row in window.at(window.points[-1], self.since):
             window.relabel(row, Label.IGNORED)
-            self.edges_since = max(self.edges_since, row + 1)
 
     def row(self, reading: Reading, in_order: bool = True) -> list[float]:
         """A reading as a row of the window. Unless `in_order`, it reflects no earlier one."""

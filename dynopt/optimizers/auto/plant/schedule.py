@@ -14,7 +14,7 @@ _DEGREES = {1: 5, 2: 3, 3: 2, 4: 2}
 _MOST_PAIRED = 3
 _DECAY = 0.35
 """How much less is expected of each further degree."""
-_RIDGE = 1e-3
+_RIDGE = 5e-3
 
 
 @functools.cache

@@ -47,9 +47,10 @@ def survey(state: State, search: Search, limits: Limits) -> None:
         bowl = _bowl(state.tracker, point, leader)
         state.hills.hear_scout(0, point, float(window.values[row, 0]), bowl, leader)
         state.hills.note_climb()
-        if search.surrogate and search.surrogate.value.scale.bend < -5:
-            # The values are best seen as a peak on a floor.
-            state.hills.room = 1.0
+        bend = search.surrogate.value.scale.bend if search.surrogate else 0
+        if bend < -5 or leader.margin < state.hills.latest < 0.3 * bowl:
+            # It is a peak on a floor.
+            state.hills.room = 0.8
 
 
 def hear(state: State, tracker: Tracker, request: Request, limits: Limits) -> Outcome | Search:
@@ -72,10 +73,8 @@ def hear(state: State, tracker: Tracker, request: Request, limits: Limits) -> Ou
         hills.sites = [each for each in hills.sites if each is not site]
     elif request.role is Role.VALLEY:
         far = request.earlier
-        if far is not None and window.holds(far) and value < window.value(far) - leader.margin:
+        if hills.hear_way(value, leader) and far is not None and window.holds(far):
             return _challenger(state, far, leader)
-        if far is not None and window.holds(far):
-            hills.hear_way(leader.level - window.value(far), leader.level - value, leader)
     elif site:
         if hills.hear_visit(site, value, leader, limits.live):
             return _challenger(state, window.last, leader)

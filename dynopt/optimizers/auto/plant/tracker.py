@@ -22,6 +22,8 @@ _SURPRISE, _OUTPUT_SURPRISE = 2.5, 3.5
 _DROP = 5.0
 """One that is so many below it, and below what the hill's shape allows, may be over a cliff."""
 _WILD = 4.0
+_RECENT = 4
+"""In readings for each dimension and two more."""
 _FIRST_REPEATS = 4
 _WIDEST_AFTER_CHANGE = 0.1
 
@@ -37,6 +39,8 @@ class Tracker:
     rounds: int = 0
     """Since the model was built, or the latest change."""
     since_repeat: int = 0
+    former: float | None = None
+    """The level before the latest change, until a round has shown that it is gone."""
     infeasible: int = 0
     """Rounds in a row that have ended on a summit outside the constraints."""
 
@@ -49,6 +53,25 @@ class Tracker:
         """The reference, if it still stands."""
         row, window = self.reference, record.window
         return row if row is not None and window.holds(row) and not window.label(row) else None
+
+    def measured(self, record: Record) -> int | None:
+        """The row of the reference; or if an edge has overtaken that, of a recent point inside."""
+        window, block, row = record.window, self.model.block, self.known(record)
+        edge = block.edge
+        if edge is None:
+            return row
+        rows = window.good(max(window.last - _RECENT * (window.dimension + 2), record.since))
+        if not len(rows):
+            return row
+        limit = edge.limit + 0.1 * block.radius
+        if row is not None and (
+            not edge.proven or window.point(row)[block.span] @ edge.normal <= limit
+        ):
+            return row
+        points = window.points[rows]
+        beyond = np.maximum(points[:, block.span] @ edge.normal - edge.limit, 0)
+        away = np.linalg.norm(points[:, block.span] - block.origin, axis=1)
+        return int(rows[(10 * beyond + away).argmin()]) + window.first
 
     def plan(self, record: Record, limits: Limits, rng: Generator) -> list[Request]:
         """The next pair of probes; at the start of a round, perhaps the summit first."""
@@ -79,6 +102,8 @@ class Tracker:
                 continue
             error, variance = model.forecast(view, channel)
             score = error / math.sqrt(variance + model.noises[channel].scatter)
+            if not channel and self._is_back(view.value, error):
+                return channel
             if abs(score) > (_OUTPUT_SURPRISE if channel else _SURPRISE):
                 if (
                     not channel
@@ -95,13 +120,22 @@ class Tracker:
         self.proceed(request.role, record, limits)
         return None
 
+    def _is_back(self, value: float, error: float) -> bool:
+        """A reading at the former level may mean that the change was a run of wild readings."""
+        back = self.former is not None and abs(value - self.former) < abs(error) / 3
+        self.former = None if back or self.rounds else self.former
+        return back
+
     def expects_drop(self, request: Request) -> bool:
         """A probe toward a known cliff needs no check."""
         return request.role is Role.PROBE and self.model.block.edge is not None
 
     def hear_repeat(self, earlier: int, record: Record) -> None:
         """The newest row repeats one that was taken just before."""
+        row = record.window.last
         if record.lag and not self.model.view(record, earlier, 0):
+            return
+        if record.window.value(earlier) == record.window.value(row) and record.saturated(row):
             return
         for channel, noise in enumerate(self.model.noises):
             difference, moved = self.model.difference(record, earlier, record.window.last, channel)
@@ -141,7 +175,7 @@ class Tracker:
 
     def retreat(self, record: Record, limits: Limits, factor: float) -> None:
         """Go back to a point that is known to be good, with the probes stretched by a factor."""
-        model, window, row = self.model, record.window, self.known(record)
+        model, window, row = self.model, record.window, self.measured(record)
         if row is None and len(good := window.good(window.last - 20)):
             row = self.reference = int(good[-1]) + window.first
         if row is not None:
@@ -184,6 +218,7 @@ class Tracker:
         model, block = self.model, self.model.block
         change = abs(check.change) + (2 * block.loss if check.signalled else 0)
         self.reference = record.window.last
+        self.former = None if check.channel else record.window.value(self.reference) - check.change
         growth = 1.0
         if not (check.channel or check.rate):
             growth = math.sqrt(0.1 * change / (block.loss + 1e-300))
