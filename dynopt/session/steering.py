@@ -43,7 +43,7 @@ def amend(machine: Machine, definition: Definition) -> None:
     detail = "; ".join(changes[:_MOST_LISTED])
     if len(changes) > _MOST_LISTED:
         detail += f"; and {len(changes) - _MOST_LISTED} more"
-    candidates = _valid_results(machine)
+    top = _best_result(machine)
     state.best = _within_amendment(machine, state.best)
     if inherited:
         machine.optimizer, state.origin, state.restarts = heir, origin, state.restarts + 1
@@ -52,7 +52,7 @@ def amend(machine: Machine, definition: Definition) -> None:
         update_best(machine, (), None)
     else:
         machine.emit(EventKind.AMENDED, detail=f"{detail}. {_restart_notice(machine)}")
-        _restart(machine, candidates, origin)
+        _restart(machine, top, origin)
 
 
 def withdraw(machine: Machine, sequences: list[int], reason: str) -> None:
@@ -68,12 +68,12 @@ def withdraw(machine: Machine, sequences: list[int], reason: str) -> None:
     else:
         detail = f"{reason}{'. ' if reason else ''}{_restart_notice(machine)}"
         machine.emit(EventKind.WITHDRAWN, sequences=sequences, detail=detail)
-        _restart(machine, _valid_results(machine), None)
+        _restart(machine, _best_result(machine), None)
     if best := state.best:
         # What is left of a former best may rest on the withdrawn results, as may its disproof.
         best.disproved = best.disproved and _latest_was_infeasible(machine, best.params)
         if best.unbacked:
-            state.best = None
+            state.best = _former_best(machine)
 
 
 def pause(machine: Machine, params: Params) -> None:
@@ -103,10 +103,9 @@ def _restart_notice(machine: Machine) -> str:
     return f"{machine.definition.optimizer} starts again from the best result that still holds"
 
 
-def _restart(machine: Machine, results: list[Entry], fallback: Params | None) -> None:
+def _restart(machine: Machine, top: Entry | None, fallback: Params | None) -> None:
     """Replace an optimizer that cannot go on with a new one, which knows only the best result."""
     state, space, sign = machine.state, machine.units.space, machine.units.sign
-    top = max(results, key=lambda entry: sign * (entry.value or 0.0), default=None)
     state.origin, state.restarts = top.params if top else fallback, state.restarts + 1
     machine.optimizer = new_optimizer(machine.definition, state.origin, state.restarts)
     machine.set_conditions(state.conditions)
@@ -121,15 +120,32 @@ def _restart(machine: Machine, results: list[Entry], fallback: Params | None) ->
     update_best(machine, taken, None)
 
 
-def _valid_results(machine: Machine) -> list[Entry]:
-    """The feasible ones since the last real change, at points that can still be asked for."""
+def _best_result(machine: Machine) -> Entry | None:
+    """Since the last real change."""
+    state, sign = machine.state, machine.units.sign
+    results = _valid_results(machine, state.history.last_real_change(state.log.epoch))
+    return max(results, key=lambda entry: sign * (entry.value or 0.0), default=None)
+
+
+def _former_best(machine: Machine) -> Recommendation | None:
+    """The best result of the latest epoch that has one, as a stale best."""
+    results, sign = _valid_results(machine, 0), machine.units.sign
+    if not results:
+        return None
+    top = max(results, key=lambda entry: (entry.epoch, sign * (entry.value or 0.0)))
+    best = machine.recommend(top.params, top.value or 0.0)
+    best.epoch, best.outputs, best.unbacked = top.epoch, top.outputs, True
+    return best
+
+
+def _valid_results(machine: Machine, epoch: int) -> list[Entry]:
+    """The feasible ones from that epoch on, at points that can still be asked for."""
     state, units = machine.state, machine.units
     entries, best = state.history.recent, state.best
     oldest = entries[0].sequence if entries else state.history.last_measurement + 1
     if best and 0 < best.sequence < oldest and not (best.disproved or best.unbacked):
         known = (best.params, best.value, True, best.outputs, best.epoch, None, None)
         entries = [Entry(best.sequence, None, *known), *entries]
-    epoch = state.history.last_real_change(state.log.epoch)
     by_point: dict[tuple[float, ...], list[Entry]] = {}
     for entry in entries:
         if entry.withdrawn or entry.epoch < epoch or entry.value is None:

@@ -147,6 +147,17 @@ def test_withdrawing_every_result_leaves_no_best():
     assert session.status().start_value is None
 
 
+def test_a_stale_best_outlives_a_withdrawal():
+    session = session_of()
+    session.tell(session.ask().id, 5)
+    session.observe(START, 6)
+    session.signal_change()
+    session.tell(session.ask().id, 99)
+    session.withdraw([1, 2])
+    best = session.best()
+    assert (best.params, best.value, best.epoch, best.stale) == (START, 6, 0, True)
+
+
 def test_withdrawal_reaches_back_a_thousand_measurements():
     session = session_of()
     session.tell(session.ask().id, 1, at=0)
