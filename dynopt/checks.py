@@ -136,6 +136,16 @@ def numbers(given: object, field: str) -> dict[str, float]:
     return {name: finite(value, f"{field}.{name:.200}") for name, value in pairs}
 
 
+def are_plain_numbers(given: object) -> bool:
+    """A quick yes for what `numbers` would only copy."""
+    if type(given) is not dict:
+        return False
+    for name, value in given.items():
+        if type(name) is not str or type(value) is not float or not math.isfinite(value):
+            return False
+    return True
+
+
 def by_name(given: object, field: str) -> Mapping[str, Any]:
     if not (isinstance(given, Mapping) and all(isinstance(name, str) for name in given)):
         raise wrong("a dict from names to numbers", given, field)

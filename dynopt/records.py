@@ -1,5 +1,6 @@
 """What goes into a session and what comes out, apart from events. Local and remote are alike."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -160,7 +161,9 @@ def checked_result(
 def checked_observations(given: ObservationsLike) -> list[Observation]:
     """Observations with plain, valid fields, from observations or (params, value) pairs."""
     return [
-        Observation(
+        seen
+        if _is_plain(seen)
+        else Observation(
             checks.numbers(seen.params, "params"),
             checks.number(seen.value, "value"),
             checks.flag(seen.feasible, "feasible"),
@@ -172,6 +175,17 @@ def checked_observations(given: ObservationsLike) -> list[Observation]:
         )
         for seen in _records(Observation, given, "observations")
     ]
+
+
+def _is_plain(seen: Observation) -> bool:
+    """A quick yes for most rows of an import, of which there may be millions."""
+    return (
+        type(seen.value) is float
+        and type(seen.feasible) is type(seen.historical) is bool
+        and (seen.at is None or (type(seen.at) is float and math.isfinite(seen.at)))
+        and seen.outputs is seen.conditions is seen.uncertainty is None
+        and checks.are_plain_numbers(seen.params)
+    )
 
 
 def _records(kind: type[RecordT], given: object, field: str) -> list[RecordT]:

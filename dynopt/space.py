@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from dynopt import checks
 from dynopt.errors import InvalidArgumentError, unknown_name
@@ -72,7 +73,10 @@ class Space:
         return math.hypot(*[(one[name] - other[name]) / (p.high - p.low) for name, p in free])
 
     def contains(self, params: Params) -> bool:
-        return all(each.low <= params[name] <= each.high for name, each in self.parameters.items())
+        for name, each in self.parameters.items():  # noqa: SIM110 (a generator takes twice as long)
+            if not each.low <= params[name] <= each.high:
+                return False
+        return True
 
     def allows(self, params: Params) -> bool:
         """Whether they are in bounds and on the grid."""
@@ -88,8 +92,10 @@ class Space:
         """The nearest params that can be asked for."""
         return {name: each.snap(params[name]) for name, each in self.parameters.items()}
 
-    def checked_params(self, given: object, field: str, defaults: Params | None = None) -> Params:
+    def checked_params(self, given: Any, field: str, defaults: Params | None = None) -> Params:
         """A finite number for every name. Those in `defaults`, and pinned ones, may be left out."""
+        if checks.are_plain_numbers(given) and given.keys() == self.parameters.keys():
+            return self.typed(given)
         if not isinstance(given, Mapping):
             raise checks.wrong("a dict from names to numbers", given, field)
         for name in given:

@@ -67,21 +67,23 @@ def read_result(message: pb.Result) -> Result:
 
 
 def observation_message(seen: Observation) -> pb.Observation:
-    return pb.Observation(
-        params=seen.params,
-        value=seen.value,
-        feasible=seen.feasible,
-        at=seen.at,
-        historical=seen.historical,
-        outputs=seen.outputs,
-        conditions=seen.conditions,
-        uncertainty=seen.uncertainty,
+    message = pb.Observation(
+        value=seen.value, feasible=seen.feasible, at=seen.at, historical=seen.historical
     )
+    fill(message.params, seen.params)
+    if seen.outputs:
+        fill(message.outputs, seen.outputs)
+    if seen.conditions:
+        fill(message.conditions, seen.conditions)
+    if seen.uncertainty is not None:
+        message.uncertainty = seen.uncertainty
+    return message
 
 
 def read_observation(message: pb.Observation) -> Observation:
+    params = message.params
     return Observation(
-        dict(message.params),
+        {name: params[name] for name in params},
         required(message, "value"),
         optional(message, "feasible", True),
         optional(message, "at"),
