@@ -183,7 +183,7 @@ def _is_plain(seen: Observation) -> bool:
         type(seen.value) is float
         and type(seen.feasible) is type(seen.historical) is bool
         and (seen.at is None or (type(seen.at) is float and math.isfinite(seen.at)))
-        and seen.outputs is seen.conditions is seen.uncertainty is None
+        and (seen.outputs is None and seen.conditions is None and seen.uncertainty is None)
         and checks.are_plain_numbers(seen.params)
     )
 
