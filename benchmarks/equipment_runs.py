@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -25,7 +26,7 @@ RESULTS = Path(__file__).parents[1] / "results" / "equipment.json"
 KINDS = [*SERVERS, "fmu2"]
 SEEDS = range(1001, 1004)
 EVALUATIONS = 30
-STEPS, ROUNDS = 20, 20
+STEPS, ROUNDS = 5, 10
 
 
 @contextmanager
@@ -38,7 +39,8 @@ def fresh_rig(kind: str) -> Iterator[Any]:
 def step_time(kind: str) -> dict[str, Any]:
     """A whole step with no time to settle, the server's own work included.
 
-    Beside it runs the least that a loop could do: two writes and one read, with no checks.
+    On a loaded machine only dynopt's own CPU time says much. Beside it runs the least that a loop
+    could do: two writes and one read, with no checks.
     """
     with fresh_rig(kind) as rig:
         (path := rig.folder / "plant.json").write_text(json.dumps(rig.document(settle=0)))
@@ -47,12 +49,16 @@ def step_time(kind: str) -> dict[str, Any]:
         table, connector = file.plant, make_connector(file.plant)
         point = Candidate(1, {"air": 1200.0, "fuel": 0.4}, Purpose.SEARCH, 0)
 
+        cpu: list[float] = []
+
         def careful(count: int) -> int:
+            began = time.process_time()
             for _ in range(count):
                 plant.look()
                 result = plant.measure(point, file.definition, stop).result
                 assert result is not None
                 assert result.value == 82, result
+            cpu.append(1000 * (time.process_time() - began) / count)
             return count
 
         def bare(count: int) -> int:
@@ -69,6 +75,7 @@ def step_time(kind: str) -> dict[str, Any]:
             seconds = interleaved({"careful": (careful, STEPS), "bare": (bare, STEPS)}, ROUNDS)
     return {
         "milliseconds": figure([1000 * each for each in seconds["careful"]])._asdict(),
+        "own_cpu_milliseconds": figure(cpu[1:])._asdict(),
         "ratio_to_bare": ratio(seconds["careful"], seconds["bare"])._asdict(),
         "load_average": os.getloadavg()[0],
     }
@@ -89,7 +96,12 @@ def beamline() -> dict[str, Any]:
         with tempfile.TemporaryDirectory() as folder:
             positions.append(tune_mini_beamline(Path(folder), seed, EVALUATIONS))
     distance = figure([abs(each) for each in positions])._asdict()
-    return {"start": 4, "evaluations": EVALUATIONS, "best": positions, "distance_from_top": distance}
+    return {
+        "start": 4,
+        "evaluations": EVALUATIONS,
+        "best": positions,
+        "distance_from_top": distance,
+    }
 
 
 PARTS = {
