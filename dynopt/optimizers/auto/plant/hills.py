@@ -29,7 +29,7 @@ _RETURN = 400.0
 """The evaluations within which a hill that has fallen is expected to come back."""
 _RISE = 2e-5
 """The depths by which any known hill is expected to overtake, in each evaluation."""
-_LEAK = 0.002
+_LEAK = 0.0005
 """In depths for each evaluation. A slower fall is put down to the level alone."""
 _APART = 0.1
 _STAY = 60
@@ -88,6 +88,7 @@ class Hills:
     """Where the leader has stood of late."""
     stayed: int = 0
     scouts: int = 0
+    latest_row: int = -1000
     latest: float = 0.0
     """The deficit of the latest."""
     lead: tuple[int, float] | None = None
@@ -162,7 +163,7 @@ class Hills:
     def hear_scout(self, row: int, point: Point, value: float, bowl: float, leader: Leader) -> bool:
         """`bowl` is the loss there on the leader's quadratic. Return whether it stands out."""
         deficit, usual = leader.level - value, self.depth or math.inf
-        self.latest = deficit
+        self.latest, self.latest_row = deficit, row
         # A point that happens to be near must not make the whole plant seem shallow.
         way = math.dist(point, leader.point) / math.sqrt(len(point)) / USUAL_WAY
         self.deficits = [*self.deficits[1 - _SCOUTS_KEPT :], deficit / min(max(way, 0.2), 1)]

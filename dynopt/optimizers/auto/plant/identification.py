@@ -19,9 +19,9 @@ from dynopt.optimizers.contract import Notice
 from dynopt.plain import Array
 
 _ROWS, _MOST_ROWS = 50, 100
-_LIKELY, _SURE, _BETTER = 3.0, 10.0, 3.0
+_LIKELY, _SURE, _BETTER = 2.5, 10.0, 3.0
 """The log-likelihood by which a response must win: to be used, announced, and to replace that."""
-_GROWTH = (0.25, 2.0)
+_GROWTH = (0.15, 2.0)
 """The next look comes when the readings have grown by a share, which rises while nothing is new."""
 _WAITS = (25, 400)
 """Or by so many readings, after news and after none."""
@@ -39,7 +39,7 @@ class Identification:
     """For each channel's response against none, at the latest look."""
     reliefs: list[float]
     """The spread of its readings when it was announced."""
-    due: int = 6
+    due: int = 5
     """The row at which to look next."""
     looks: int = 0
     calm: float = 0.0
@@ -57,7 +57,9 @@ class Identification:
         slow = max(each.lag for each in self.announced) > _TOO_SLOW * interval
         turned, self.too_slow = slow != self.too_slow, slow
         for channel, (new, old) in enumerate(zip(self.announced, self.told, strict=True)):
-            sizes = [(1 + each.settling(interval), each.backlash) for each in (new, old)]
+            sizes = [
+                (1 + each.settling(interval), max(each.backlash, default=0)) for each in (new, old)
+            ]
             alike = all(math.isclose(*pair, rel_tol=0.4) for pair in zip(*sizes, strict=True))
             if not alike or new.instant != old.instant or (turned and not channel):
                 self.told[channel] = new
@@ -87,7 +89,7 @@ class Identification:
         chained = (window.seconds[rows] < SETTLED).sum()
         # A sensor that shows only a few levels sticks as if it had a memory.
         levels = len(np.unique(window.values[rows, channel]))
-        if chained >= max(window.dimension + 5, len(rows) / 2) and levels >= min(len(rows) / 2, 15):
+        if chained >= max(window.dimension + 4, len(rows) / 2) and levels >= min(len(rows) / 2, 15):
             best = self._choose(Likelihood(record, rows, channel), channel, current, turn)
             record.responses[channel] = best
             if self.announced[channel].lag:

@@ -14,12 +14,14 @@ from dynopt.optimizers.auto.plant.kernel import Part
 from dynopt.optimizers.auto.plant.process import Coordinates, Process, unmodelled
 from dynopt.optimizers.auto.plant.record import Record
 from dynopt.optimizers.auto.plant.response import Response
+from dynopt.optimizers.contract import Point
 from dynopt.plain import Array
 
 _PARAMETER = 2.0
 """The log-likelihood that each of a response's parameters must gain."""
 _NOISES, _CURVES = (1e-6, 3e-4, 1e-2, 0.3), (0.3, 30.0)
 """The variances that the quick score tries: of the noise, and of a level that moves smoothly."""
+_UNEVEN = 3
 _TRIES = 20
 _ITERATIONS = 6
 _LEAST_BACKLASH = 5e-4
@@ -73,7 +75,8 @@ class Likelihood:
 
     def likeliest(self, current: Response, turn: int) -> Response:
         """By a quick score: the best of a grid, and then of its neighbours."""
-        interval, unit = self._record.clock.usual, float(self._coordinates.units[0])
+        interval, size = self._record.clock.usual, self._coordinates.dimension
+        unit = (float(self._coordinates.units[0]) / size**0.5,) * size
         best = current
         if best.instant or turn % 2:
             grid = list(_grid(interval, unit, len(self._rows)))
@@ -85,7 +88,9 @@ class Likelihood:
         end, stride = len(self._scores) + _TRIES, 1.0 if best != current else 0.5 ** (turn % 3)
         while not best.instant and len(self._scores) < end and stride > 0.03:
             start = best
-            for change in _changes(start, stride, interval, unit):
+            for change in _changes(
+                start, stride, interval, unit, (turn + len(self._scores)) % size
+            ):
                 if len(self._scores) < end:
                     best = max(best, _tidy(replace(best, **change), interval), key=self._score)
             stride *= 1.0 if best != start else 0.4
@@ -116,11 +121,12 @@ class Likelihood:
 
 
 def _complexity(response: Response) -> float:
-    parts = (response.dead_time, response.lag, response.direct, response.rebound, response.backlash)
-    return float(_PARAMETER * (sum(map(bool, parts)) + response.delay**0.5 + 3 * response.uneven))
+    parts = (response.dead_time, response.lag, response.direct, response.rebound)
+    count = sum(map(bool, parts)) + len(set(response.backlash)) + response.delay**0.5
+    return float(_PARAMETER * (count + _UNEVEN * response.uneven))
 
 
-def _grid(interval: float, unit: float, rows: int) -> Iterator[Response]:
+def _grid(interval: float, units: Point, rows: int) -> Iterator[Response]:
     yield Response()
     for delay in range(1, min(rows // 4, 8) + 1):
         yield Response(delay=delay)
@@ -130,11 +136,11 @@ def _grid(interval: float, unit: float, rows: int) -> Iterator[Response]:
     yield from (Response(lag=lag * interval, uneven=True, creep=lag > 2) for lag in (1.0, 4.0))
     yield Response(lag=2 * interval, direct=-0.6)
     yield Response(lag=2 * interval, rebound=2.5)
-    yield from (Response(backlash=max(share * unit, _LEAST_BACKLASH)) for share in (0.04, 0.2))
+    yield from (Response(backlash=_times(units, share)) for share in (0.05, 0.2, 0.6))
 
 
 def _changes(
-    response: Response, stride: float, interval: float, unit: float
+    response: Response, stride: float, interval: float, units: Point, knob: int
 ) -> Iterator[dict[str, Any]]:
     """To one parameter at a time, up and down."""
     lag, backlash = response.lag, response.backlash
@@ -145,21 +151,29 @@ def _changes(
             yield {"direct": response.direct + 0.3 * step}
             yield {"rebound": response.rebound + 0.8 * step}
         if backlash:
-            yield {"backlash": backlash * 1.7**step}
+            yield {"backlash": _times(backlash, 1.7**step)}
+            if len(backlash) > 1:
+                own = (backlash[knob] or max(backlash) / 3) * 2.5**step
+                yield {"backlash": (*backlash[:knob], own, *backlash[knob + 1 :])}
         if stride > 0.5:
             yield {"delay": max(response.delay + sign, 0)}
         if response.dynamic and (response.dead_time or sign > 0):
             yield {"dead_time": max(response.dead_time + 0.6 * step * interval, 0.0)}
     if stride > 0.5:
         yield {"uneven": not response.uneven} if lag else {"lag": interval}
-        yield {"backlash": 0.0 if backlash else 0.1 * unit}
+        yield from (
+            {"backlash": _times(units, share)} for share in ([0] if backlash else [0.1, 0.4])
+        )
         yield {"delay": 0, "dead_time": (response.delay + 0.01) * interval + response.dead_time}
         yield {"direct": 0.0, "rebound": 0.0}
 
 
+def _times(widths: Point, factor: float) -> Point:
+    scaled = tuple(width * factor for width in widths)
+    return scaled if max(scaled) >= _LEAST_BACKLASH else ()
+
+
 def _tidy(response: Response, interval: float) -> Response:
-    if response.backlash < _LEAST_BACKLASH:
-        response = replace(response, backlash=0.0)
     if response.lag < 0.2 * interval:
         return replace(response, lag=0.0, creep=False, uneven=False, direct=0.0, rebound=0.0)
     return replace(response, lag=min(response.lag, _LONGEST_LAG * interval))

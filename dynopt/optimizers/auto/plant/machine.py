@@ -20,6 +20,8 @@ _LOST = 8
 """Failures in a row."""
 _LONGEST_CHECK = 60
 """In readings. While a plant is held, no repeat is ever asked for."""
+_AFTER_SCOUT = 4
+"""A change within so many readings of a scout may be its echo, in a memory not yet known."""
 _AWAY = (Role.SCOUT, Role.VALLEY, Role.CHALLENGE)
 _TOP_EVERY = 25
 """In readings."""
@@ -86,11 +88,12 @@ class Machine:
         if request.role is Role.TRIAL and search.surprised(record):
             return self._start_check(search.reference(record), request.role)
         if request.role is Role.SETTLE:
+            search.held += 1
             return search.rows.append(self.window.last)
         record.hear_repeat(record.repeat_of(request), self.window.last)
+        if request.role is Role.OBSERVED:
+            return search.overhear(record, self.limits)
         search.hear(record, self.limits)
-        if request.role is Role.OBSERVED and search.trials < 1000:
-            return None
         if search.check_due(record):
             self._start_check(search.reference(record), None)
         elif search.finished(record, self.limits):
@@ -198,6 +201,14 @@ class Machine:
             return
         observed = self.window.value(self.window.last)
         expected = observed - (deviation.from_model if deviation and not check.channel else 0)
+        after_scout = state.hills.latest_row >= check.first - _AFTER_SCOUT and record.instant
+        if (
+            finding is Finding.CHANGED
+            and state.tracker
+            and after_scout
+            and self._review_response(True)
+        ):
+            return
         if finding is Finding.CHANGED and (state.tracker or self._confirmed(check)):
             self._react(check, expected, observed)
         elif finding is Finding.UNCHANGED:
@@ -272,8 +283,7 @@ class Machine:
             record.disprove_feasibility()
         if request.role is Role.OBSERVED and window.last:
             if state.search and not state.tracker:
-                state.search.rows.append(window.last)
-                state.search.refit(record, self.limits)
+                state.search.overhear(record, self.limits)
             return
         state.failures += 1
         if state.phase is Phase.RECOVER:
@@ -320,7 +330,12 @@ class Machine:
         if channel is None:
             return False
         near = before[channel].near(record.responses[channel], record.clock.usual)
-        if state.tracker and not near:
+        if state.tracker and before[channel].instant and record.responses[channel].dynamic:
+            # All that the tracker has learnt of the hill was bent by the memory.
+            self.start_search(
+                home(state, self.limits), self.limits.first_step, (rows + window.first).tolist()
+            )
+        elif state.tracker and not near:
             self.start_tracking(
                 building.top_of_model(state.tracker.model, record, self.limits), None
             )

@@ -48,7 +48,7 @@ def setpoint_for(point: Point, state: State, limits: Limits, moving: bool) -> Po
     setpoint = np.array(point) - (offset or 0)
     if moving and response.backlash:
         way = point - response.position(record.window)
-        setpoint += response.backlash * np.sign(way.round(9))
+        setpoint += np.array(response.backlash) * np.sign(way.round(9))
     return limits.cube.place(setpoint.tolist())
 
 

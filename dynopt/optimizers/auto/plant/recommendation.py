@@ -53,7 +53,7 @@ def of_tracker(
     z = block.summit(situation, block.trust)[0] if len(conditions) else block.step
     point = model.summit(situation, z)
     wary = block.edge or max(window.labels[-2:].tolist(), default=0) >= Label.DROP
-    if wary or not (tracker.rounds or len(conditions) or limits.bounds):
+    if wary or not (tracker.rounds or tracker.heard > 2 or len(conditions) or limits.bounds):
         row = tracker.measured(record)
         if row is not None:
             point = window.point(row)

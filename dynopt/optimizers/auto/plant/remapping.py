@@ -8,6 +8,7 @@ import numpy as np
 
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.response import Response
 from dynopt.optimizers.auto.plant.schedule import Schedule
 from dynopt.optimizers.auto.plant.top import Top
 from dynopt.optimizers.auto.plant.window import Label
@@ -24,10 +25,23 @@ def remap_record(old: Record, remap: Remap, new: Record) -> None:
     new.window.take_over(old.window, np.array([remap.convert(point) for point in points]))
     off_pin = [math.dist(remap.pin(point), point) > _NUDGE for point in points]
     new.window.labels[np.array(off_pin, bool)] = Label.IGNORED
-    new.responses, new.conditions, new.changes = list(old.responses), old.conditions, old.changes
+    new.conditions, new.changes = old.conditions, old.changes
     new.clock, new.diagnosis = copy.copy(old.clock), copy.copy(old.diagnosis)
     new.quantum = old.quantum
+    new.responses = [remap_response(each, remap, old.window.dimension) for each in old.responses]
     new.edges_since, new.historical = old.edges_since, old.historical
+
+
+def remap_response(response: Response, remap: Remap, dimension: int) -> Response:
+    if not response.backlash:
+        return response
+    middle = np.full(dimension, 0.5)
+    low, high = (
+        remap.convert(tuple((middle + sign * np.array(response.backlash)).tolist()))
+        for sign in (-1, 1)
+    )
+    widths = tuple((b - a) / 2 for a, b in zip(low, high, strict=True))
+    return replace(response, backlash=widths if any(widths) else ())
 
 
 def remap_top(top: Top, remap: Remap, old: Limits, new: Limits) -> tuple[Top, bool]:

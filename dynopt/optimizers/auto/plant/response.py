@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from dynopt.optimizers.auto.plant.window import Window
+from dynopt.optimizers.contract import Point
 from dynopt.plain import Array
 
 _TAIL = 8.0
@@ -57,8 +58,8 @@ class Response:
     """1 makes a second-order lag; more first goes the wrong way, and below 0 it overshoots."""
     uneven: bool = False
     """Each knob has a transient of its own, which the common response does not describe."""
-    backlash: float = 0.0
-    """Half the knobs' dead band, as a share of the range."""
+    backlash: Point = ()
+    """Half of each knob's dead band, as a share of its range; empty if none has one."""
 
     @property
     def dynamic(self) -> bool:
@@ -73,7 +74,11 @@ class Response:
         times = np.geomspace(1, 300, 20)
         apart = np.abs(self._step(times, interval) - other._step(times, interval)).max()
         alike = (self.creep, self.uneven) == (other.creep, other.uneven)
-        return alike and apart < 0.08 and math.isclose(self.backlash, other.backlash, rel_tol=0.2)
+        return (
+            alike
+            and apart < 0.08
+            and math.isclose(sum(self.backlash), sum(other.backlash), rel_tol=0.2)
+        )
 
     def waiting(self, interval: float) -> int:
         """The readings that show nothing of a new setpoint."""
@@ -137,7 +142,7 @@ class Response:
         if self.uneven:
             parts.append("knobs that each settle in their own way")
         if self.backlash:
-            parts.append(f"backlash of {200 * self.backlash:.2g}% of the range")
+            parts.append(f"backlash of up to {200 * max(self.backlash):.2g}% of the range")
         return f"has {', and '.join(parts)}" if parts else "answers at once"
 
     def _step(self, readings: Array, interval: float) -> Array:

@@ -17,7 +17,7 @@ from dynopt.optimizers.auto.plant.planning import home
 from dynopt.optimizers.auto.plant.recommendation import leader_of
 from dynopt.optimizers.auto.plant.record import Record
 from dynopt.optimizers.auto.plant.regime import Diagnosis, Regime
-from dynopt.optimizers.auto.plant.remapping import remap_record, remap_top
+from dynopt.optimizers.auto.plant.remapping import remap_record, remap_response, remap_top
 from dynopt.optimizers.auto.plant.search import MOST_DIMENSIONS, Search
 from dynopt.optimizers.auto.plant.state import Phase, State
 from dynopt.optimizers.auto.plant.surrogate import Surrogate
@@ -76,6 +76,8 @@ def amend(machine: Machine, old: State, old_limits: Limits, remap: Remap) -> Est
     state, limits, cube = machine.state, machine.limits, machine.limits.cube
     remap_record(old.record, remap, state.record)
     state.identification, state.announced = copy.deepcopy(old.identification), old.announced
+    for responses in (state.identification.announced, state.identification.told):
+        responses[:] = [remap_response(each, remap, old_limits.dimension) for each in responses]
     state.hills = replace(
         copy.deepcopy(old.hills), lead=None, leader=None, stay=(), stayed=0, sequence=()
     )

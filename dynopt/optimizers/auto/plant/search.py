@@ -33,6 +33,8 @@ _SIGNAL = 2.0
 _SURPRISE = 6.0
 """A reading this many standard deviations off the surrogate starts a check."""
 _DIGITS = 1e-14
+_YOUNG = 40
+"""With fewer readings, a surprise more likely means that the response is wrong."""
 _LONE = 10.0
 """A reading that tops the others by so many times their range is repeated."""
 _FLAT = 6.0
@@ -56,6 +58,8 @@ class Search:
     """The numbers of its readings."""
     surrogate: Surrogate | None = None
     trials: int = 0
+    held: int = 0
+    """Further readings of its trials, while the plant settled."""
     checked: int = 0
     """The trials at the latest check."""
     misses: int = 0
@@ -94,7 +98,7 @@ class Search:
         finest = max(_FINEST, limits.cube.finest_cell / 2)
         if self.wins and limits.live:
             budget = 4 * size + 4
-        spent = len(self.rows) >= budget + 4 * size * record.settling
+        spent = self.trials + self.held >= budget + 4 * size * record.settling
         return self.surrogate is not None and (self.stalls >= 1 or self.radius < finest or spent)
 
     def propose(
@@ -140,8 +144,17 @@ class Search:
             self.misses = 0
             if self._lost_in_noise(self.surrogate, record):
                 self.stalls += 1 / (3 if self.surrogate.drifting else 1)
-            else:
+            elif record.diagnosis.regime or self.radius > self.step or record.lag:
+                # Until the noise is known, smaller steps might be lost in it.
                 self.radius *= _SHRINK
+
+    def overhear(self, record: Record, limits: Limits) -> None:
+        """The newest row is no trial. One that holds the point before it can wait for the next."""
+        window = record.window
+        self.rows = [*self.rows[-window.capacity :], window.last]
+        held = len(self.rows) > 8 and (window.points[-2:] == window.points[-1]).all()
+        if not held or window.last % 5 == 0:
+            self.refit(record, limits)
 
     def refit(self, record: Record, limits: Limits) -> None:
         self._mark_cliffs(record)
@@ -214,7 +227,10 @@ class Search:
         """By the newest row, which is not yet one of its own."""
         if self.surrogate is None or len(self.surrogate.rows) < len(self.centre) + 6:
             return False
-        if not record.same_conditions(record.window.last - 1):
+        if not (
+            record.same_conditions(record.window.last - 1)
+            and (record.instant or len(self.rows) > _YOUNG)
+        ):
             return False
         error, deviation = self.surrogate.surprise(record)
         return abs(error) > self.threshold * deviation
@@ -225,7 +241,12 @@ class Search:
         value = window.value(window.last)
         error, spread = self.surrogate.surprise(record) if self.surrogate else (0.0, 0.0)
         unmoved = error
-        if reference is not None and window.holds(reference) and record.same_conditions(reference):
+        if (
+            reference is not None
+            and window.holds(reference)
+            and record.same_conditions(reference)
+            and record.instant
+        ):
             unmoved = value - window.value(reference)
             if self.literal(record):
                 first = not (record.diagnosis.exact or check.deviations)
@@ -265,6 +286,8 @@ class Search:
         """The readings are taken at their word, with no model between."""
         plain = record.instant and not len(record.conditions)
         unknown = record.diagnosis.regime is None and len(self.rows) <= 4 * len(self.centre) + 8
+        # A reading just inside a constraint may owe that to its noise.
+        unknown &= record.window.channels == 1
         return self.surrogate is None or (plain and (record.diagnosis.exact or unknown))
 
     def top_under(self, record: Record, conditions: Array, limits: Limits) -> Array:
@@ -308,7 +331,9 @@ class Search:
         rows = surrogate.rows - window.first
         points = window.points[rows]
         if not record.instant:
-            points = np.vstack([points, record.responses[0].reflect(window, rows).points])
+            response = record.responses[0]
+            shown = response.reflect(window, rows).points
+            points = np.vstack([points, shown]) if response.creep else shown
             return _safest_best(surrogate, points, record.conditions, limits)
         # Beside a cliff the surrogate is too smooth, so a point's own reading must back it.
         ceilings = surrogate.value.scale.apply(window.values[rows, 0]) + 2 * surrogate.noise

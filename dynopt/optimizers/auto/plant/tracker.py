@@ -40,7 +40,7 @@ class Tracker:
     """Since the model was built, or the latest change."""
     since_repeat: int = 0
     former: float | None = None
-    """The level before the latest change, until a round has shown that it is gone."""
+    """The level before the latest change, until a probe has shown that it is gone."""
     infeasible: int = 0
     """Rounds in a row that have ended on a summit outside the constraints."""
 
@@ -123,7 +123,7 @@ class Tracker:
     def _is_back(self, value: float, error: float) -> bool:
         """A reading at the former level may mean that the change was a run of wild readings."""
         back = self.former is not None and abs(value - self.former) < abs(error) / 3
-        self.former = None if back or self.rounds else self.former
+        self.former = None if back or self.heard else self.former
         return back
 
     def expects_drop(self, request: Request) -> bool:
@@ -233,7 +233,7 @@ class Tracker:
             elif error**2 > 4 * noise.scatter:
                 model.forget(channel, error, 0.0)
         model.learn_rows(record, record.window.good(record.since))
-        self.heard = self.rounds = 0
+        self.heard = self.rounds = self.since_repeat = 0
 
     def _between_rounds(self, record: Record, limits: Limits) -> list[Request]:
         model, block, row = self.model, self.model.block, self.known(record)
