@@ -75,7 +75,7 @@ def test_the_calls_of_a_server(client, python, name):
 
 def test_history_and_events_come_whole_over_many_pages(client, name):
     client.open(name, definition(space={"x": [0, 10]}))
-    client.observeMany([{"params": {"x": 1}, "value": n} for n in range(1100)])
+    client.observeMany([{"params": {"x": 1}, "value": n, "feasible": False} for n in range(1100)])
     assert [line["sequence"] for line in client.history(3)] == list(range(4, 1101))
     last = client.info()["last_event"]
     assert [event["sequence"] for event in client.events(0)] == list(range(1, last + 1))
@@ -93,10 +93,15 @@ def test_what_does_not_fit_one_response_is_fetched(client, name):
     assert client.pending() == asked == plain(local.ask_many(100))
     results = [{"id": id, "value": id} for id in range(1, 101)]
     assert client.tellMany(results) == plain(local.tell_many({id: id for id in range(1, 101)}))
-    seen = [{"params": asked[0]["params"], "value": 1000 + n} for n in range(80)]
+
+    limits = {f"{n:0200}": [0, 1] for n in range(16)}
+    given |= {"space": {"x": [0, 1]}, "constraints": limits}
+    client.open(f"{name} with limits", given)
+    local = dynopt.Session(**given)
+    seen = [{"params": {"x": 1}, "value": 1, "outputs": dict.fromkeys(limits, 2)}] * 500
     events = local.observe_many([dynopt.Observation(**one) for one in seen])
     assert client.observeMany(seen) == plain(events)
-    assert len(events) >= 80
+    assert len(events) >= 500
 
 
 def test_refusals_are_typed_name_the_field_and_spoil_nothing(client, name):
