@@ -24,7 +24,7 @@ RESULTS = Path(__file__).parent.parent / "results" / "service_kills.json"
 FIRST_SEED = 5_000
 TELLS = 150
 """Before the restart, and again after it."""
-LIVE = {"options": {"live": True}, "start": dict.fromkeys(TOP, 45)}
+LIVE: dict[str, Any] = {"options": {"live": True}, "start": dict.fromkeys(TOP, 45)}
 
 
 @contextmanager

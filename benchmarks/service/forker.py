@@ -40,7 +40,7 @@ class Forker:
             text=True,
             bufsize=1,
         )
-        self.fingerprint: str = self._process.stdout.readline().strip()
+        self.fingerprint = self._read().strip()
         """It differs between kernels that round differently."""
         self._pid = 0
 
@@ -49,9 +49,9 @@ class Forker:
         flags = ["--store", store, "--listen", address, "--log-level", "warning"]
         for _ in range(100):
             print(json.dumps(flags), file=self._process.stdin)
-            self._pid = int(self._process.stdout.readline())
+            self._pid = int(self._read())
             # While no server had the port, some connection may have been given it.
-            if ready := re.search(r"listening on (\S+)", self._process.stdout.readline()):
+            if ready := re.search(r"listening on (\S+)", self._read()):
                 return ready[1]
         self._pid = 0
         raise RuntimeError("the server did not start")
@@ -61,11 +61,14 @@ class Forker:
             with suppress(ProcessLookupError):
                 os.kill(self._pid, signal.SIGKILL)
             self._pid = 0
-            self._process.stdout.readline()
+            self._read()
 
     def close(self) -> None:
         self.kill()
         self._process.communicate()
+
+    def _read(self) -> str:
+        return str(self._process.stdout.readline())
 
 
 def mark(value: float) -> int:

@@ -69,7 +69,7 @@ class _Workers:
 
     def __init__(self, addresses: list[str], seed: int) -> None:
         self._seed, self._ending = seed, threading.Event()
-        self._told: list[tuple[int, float]] = []
+        self._told: list[tuple[int | None, float | None]] = []
         self._clients = [
             dynopt_client.connect(",".join(addresses[::way]), connect_timeout=60, retry_timeout=300)
             for way in [1, -1] * (WORKERS // 2)

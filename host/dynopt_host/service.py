@@ -37,8 +37,8 @@ class Service:
 
     def method(self, call: str) -> Callable[[Any, Caller], Any]:
         """By its name in the proto. A stream is an iterator. It may change its request."""
-        found: Callable[[Any, Caller], Any]
-        found = getattr(self, re.sub("(?<!^)(?=[A-Z])", "_", call).lower())
+        name = re.sub("(?<!^)(?=[A-Z])", "_", call).lower()
+        found: Callable[[Any, Caller], Any] = getattr(self, name)
         return found
 
     def call(self, call: str, request: Any, caller: Caller | None = None) -> Any:

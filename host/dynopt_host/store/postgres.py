@@ -7,7 +7,7 @@ give each transaction to another connection.
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 import psycopg
@@ -156,7 +156,7 @@ class PostgresStore(Store):
             self._pool.check()
         super().probe()
 
-    def _probing(self) -> Any:
+    def _probing(self) -> AbstractContextManager[object]:
         return self._connection(self._probe_pool)
 
     def _ping(self) -> None:
@@ -191,7 +191,7 @@ def _prepare(connection: Connection, description: str) -> None:
     connection.execute(f"{_BEGIN.format(wait='60s')}; SELECT pg_advisory_xact_lock({_FIRST_LOCK})")
     exists = """SELECT 1 FROM pg_tables
         WHERE tablename = 'dynopt_meta' AND schemaname = ANY (current_schemas(false))"""
-    version = "0"
+    version: object = "0"
     if connection.execute(exists).fetchone():
         (version,) = connection.execute(READ_VERSION).fetchone() or [None]
     for statement in upgrade(version, description):

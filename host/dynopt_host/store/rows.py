@@ -37,7 +37,7 @@ FORMAT_VERSION = len(_UPGRADES)
 
 def upgrade(version: object, store: str) -> list[str]:
     """The statements from that version to the present one. An empty database has version "0"."""
-    if version not in map(str, range(FORMAT_VERSION + 1)):
+    if version not in [str(known) for known in range(FORMAT_VERSION + 1)]:
         raise FormatError(
             f"{store} has format version {version!s:.20} and this release reads versions up to "
             f"{FORMAT_VERSION}; upgrade dynopt. Nothing was changed",
