@@ -37,6 +37,8 @@ class State:
     inherited: set[int] = field(default_factory=set)
     """The keys of the rows that the plant engine had out when it handed over."""
     hold: Hold = field(default_factory=Hold)
+    importance: Point = ()
+    """Of each knob, as the plant engine found it before it handed over."""
 
 
 class Auto(Optimizer[AutoSettings, State]):
@@ -135,7 +137,7 @@ class Auto(Optimizer[AutoSettings, State]):
 
     def diagnostics(self) -> Diagnostics:
         if isinstance(self._engine, JumpTracker):
-            return Diagnostics("exact", 0.0, 0.0)
+            return Diagnostics("exact", 0.0, 0.0, importance=self.state.importance)
         return self._engine.diagnostics()
 
     def ready(self) -> int:
@@ -191,7 +193,7 @@ class Auto(Optimizer[AutoSettings, State]):
         keys = {key + self._offset for key in old.state.out}
         self._hand_over()
         assert isinstance(self._engine, JumpTracker)
-        self.state.inherited = keys
+        self.state.inherited, self.state.importance = keys, old.diagnostics().importance
         notices = self._engine.adopt(old.hills()) if old.state.record.changes else ()
         for reading in old.exact_readings():
             self._engine.observe(reading)

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dynopt.optimizers.auto.plant.clock import Clock
-from dynopt.optimizers.auto.plant.noise import Noise
-from dynopt.optimizers.auto.plant.rounding import coarse_step
-from dynopt.optimizers.auto.plant.terms import terms_of
-from dynopt.optimizers.auto.plant.window import Label, Window
+from dynopt.optimizers.auto.plant.readings.clock import Clock
+from dynopt.optimizers.auto.plant.tracking.noise import Noise
+from dynopt.optimizers.auto.plant.readings.rounding import coarse_step
+from dynopt.optimizers.auto.plant.tracking.terms import terms_of
+from dynopt.optimizers.auto.plant.readings.window import Label, Window
 from dynopt.optimizers.contract import Domain
 
 NONE = np.empty((1, 0))

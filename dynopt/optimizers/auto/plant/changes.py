@@ -64,13 +64,17 @@ class Check:
     """A row that earlier repeats contradicted. If this check passes, that row was wild."""
 
     @property
+    def latest(self) -> list[Deviation]:
+        return self.deviations[-_REPEATS:]
+
+    @property
     def change(self) -> float:
-        return statistics.median(each.from_model for each in self.deviations[-_REPEATS:])
+        return statistics.median(each.from_model for each in self.latest)
 
     @property
     def rate(self) -> float:
         """At which the level moves, as far as that is more than chance."""
-        first, last = self.deviations[-_REPEATS:][0], self.deviations[-1]
+        first, last = self.latest[0], self.latest[-1]
         rise = last.from_model - first.from_model
         return rise / (last.time - first.time) if abs(rise) > 4 * first.spread else 0.0
 
@@ -79,7 +83,7 @@ class Check:
         self.deviations.append(deviation)
         if self.signalled:
             return Finding.CHANGED
-        latest, spread = self.deviations[-_REPEATS:], deviation.spread
+        latest, spread = self.latest, deviation.spread
         count, side = len(latest), 1 if self.change > 0 else -1
         from_reading = statistics.median(each.from_reading for each in latest)
         if (
@@ -103,6 +107,6 @@ class Check:
         return Finding.OPEN if crooked else Finding.CHANGED
 
     def _implausibility(self, spread: float) -> int:
-        """Further repeats: a leap up costs little to wait for, and one beyond all relief is rare."""
+        """Further repeats: a leap up costs little to wait for, and one out of all range is rare."""
         sudden = abs(self.change) > _SUDDEN * spread > 0 and self.relief < math.inf
         return 2 * sudden * ((self.change > 0) + (abs(self.change) > 2 * self.relief))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynopt.optimizers.auto.plant.qp import Walls
-from dynopt.optimizers.auto.plant.window import Label, Window
+from dynopt.optimizers.auto.plant.readings.window import Label, Window
 from dynopt.plain import Array
 
 _MEMORY = 40

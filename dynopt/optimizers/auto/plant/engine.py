@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
 
 from dynopt.events import EventKind
 from dynopt.optimizers.auto.jumps import Hill
-from dynopt.optimizers.auto.plant import recommendation, revision
+from dynopt.optimizers.auto.plant import phases, recommendation, revision
 from dynopt.optimizers.auto.plant.diagnostics import diagnose
-from dynopt.optimizers.auto.plant.identification import Identification
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.machine import Machine
-from dynopt.optimizers.auto.plant.planning import next_request, setpoint_for
-from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.requests import Request, Role
-from dynopt.optimizers.auto.plant.search import Search
+from dynopt.optimizers.auto.plant.responses.identification import Identification
+from dynopt.optimizers.auto.plant.searching.search import Search
 from dynopt.optimizers.auto.plant.state import Asked, Phase, State
 from dynopt.optimizers.auto.settings import AutoSettings
 from dynopt.optimizers.contract import (
@@ -78,7 +78,7 @@ class PlantEngine(Optimizer[AutoSettings, State]):
     def hills(self) -> list[Hill]:
         """The best, and then the others that are remembered."""
         state = self.state
-        hills = [Hill(site.point, site.value, site.radius) for site in state.hills.sites]
+        hills = [Hill(site.point, site.value, site.radius) for site in state.hills.sites.known]
         if best := state.estimate:
             radius = state.tracker.model.block.radius if state.tracker else 0.0
             hills.insert(0, Hill(best.point, best.value, radius))
@@ -100,9 +100,10 @@ class PlantEngine(Optimizer[AutoSettings, State]):
     def ask(self, count: int) -> list[Row]:
         state, rows = self.state, []
         for _ in range(count):
-            request = self._guarded(lambda: next_request(state, self.limits))
-            request = request or next_request(state, self.limits)
-            setpoint = setpoint_for(request.point, state, self.limits, moving=True)
+            machine = Machine(state, self.limits)
+            request = self._guarded(partial(phases.next_request, machine))
+            request = request or phases.next_request(machine)
+            setpoint = self.limits.cube.place(state.record.setpoint_for(request.point, moving=True))
             state.key, state.position = state.key + 1, request.point
             state.out[state.key] = Asked(request, setpoint)
             purpose = Purpose.SEARCH
@@ -144,8 +145,10 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         return ()
 
     def signal_change(self) -> Sequence[Notice]:
-        self.state.out = {}
-        Machine(self.state, self.limits).signal_change()
+        machine = Machine(self.state, self.limits)
+        self.state.out, self.state.estimate = {}, None
+        machine.note_change(machine.window.last + 1)
+        machine.expect_change()
         return ()
 
     def set_conditions(self, conditions: Point) -> None:
@@ -185,7 +188,7 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         in_order = not state.out or request.role is Role.OBSERVED
         record.window.extend([record.row(reading, in_order)])
         machine = Machine(state, self.limits)
-        self._guarded(lambda: machine.hear(request))
+        self._guarded(lambda: phases.hear(machine, request))
         best = state.estimate
         if state.phase not in (Phase.CHECK, Phase.RECOVER):
             state.estimate = self._guarded(lambda: self._recommend(record.conditions))
@@ -220,7 +223,7 @@ class PlantEngine(Optimizer[AutoSettings, State]):
     def _as_setpoint(self, estimate: Estimate | None) -> Estimate | None:
         if estimate is None:
             return None
-        point = setpoint_for(self.limits.cube.place(estimate.point), self.state, self.limits, False)
+        point = self.limits.cube.place(self.state.record.setpoint_for(estimate.point, moving=False))
         return estimate if point == estimate.point else replace(estimate, point=point)
 
     def _guarded(self, act: Callable[[], T]) -> T | None:

@@ -54,6 +54,10 @@ class Limits:
         parts = [bound - sign * values[:, channel] for channel, sign, bound in self.bounds]
         return np.array(parts).reshape(len(parts), len(values)).T
 
+    def kept(self, values: Array) -> bool:
+        """By the channels of one reading."""
+        return all(sign * values[channel] <= bound for channel, sign, bound in self.bounds)
+
     def fitted(self, axes: Array, first: int) -> Array:
         """The nearest axes that are allowed, for the coordinates from `first` on."""
         span = slice(first, first + len(axes))

@@ -6,17 +6,17 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from dynopt.errors import FormatError
-from dynopt.optimizers.auto.plant.clock import Clock
 from dynopt.optimizers.auto.plant.engine import PlantEngine
-from dynopt.optimizers.auto.plant.hills import Leader
-from dynopt.optimizers.auto.plant.kalman import Bank
 from dynopt.optimizers.auto.plant.machine import Machine
-from dynopt.optimizers.auto.plant.noise import Noise
-from dynopt.optimizers.auto.plant.regime import Regime
+from dynopt.optimizers.auto.plant.readings.clock import Clock
+from dynopt.optimizers.auto.plant.readings.regime import Regime
 from dynopt.optimizers.auto.plant.requests import Request, Role
-from dynopt.optimizers.auto.plant.schedule import Schedule
+from dynopt.optimizers.auto.plant.scouts.leader import Leader
 from dynopt.optimizers.auto.plant.state import Asked
-from dynopt.optimizers.auto.plant.top import Top
+from dynopt.optimizers.auto.plant.tracking.kalman import Bank
+from dynopt.optimizers.auto.plant.tracking.noise import Noise
+from dynopt.optimizers.auto.plant.tracking.schedule import Schedule
+from dynopt.optimizers.auto.plant.tracking.top import Top
 from dynopt.optimizers.contract import Estimate, Point
 from dynopt.plain import Array, Generator, from_plain
 
@@ -129,10 +129,10 @@ def migrate(plain: dict[str, Any], engine: PlantEngine) -> None:
         state.out[key] = Asked(Request(role, job.point), job.point)
     if best := old.standing:
         state.estimate = Estimate(best.point, best.level, best.uncertainty)
-    leader = Leader(tuple(summit.point.tolist()), best.level if best else 0.0, 0.0, 0.0)
+    leader = Leader(tuple(summit.point.tolist()), best.level if best else 0.0)
     state.hills.deficits = old.scouts.deficits
     for hill in old.scouts.hills:
-        state.hills.remember(engine.limits.cube.place(hill.top.point), hill.top.value, leader)
+        state.hills.sites.remember(engine.limits.cube.place(hill.top.point), hill.top.value, leader)
 
 
 def _take_filters(machine: Machine, summit: _Summit) -> None:
@@ -154,9 +154,7 @@ def _take_filters(machine: Machine, summit: _Summit) -> None:
         [sensor.noise],
         [sensor.scatter],
     )
-    machine.start_tracking(top, None)
-    tracker = machine.state.tracker
-    assert tracker
+    tracker = machine.start_tracking(top)
     model, tracker.rounds = tracker.model, 1
     model.noises[0] = Noise(*vars(sensor).values())
     for block, patch, bank in zip(model.blocks, patches, banks, strict=True):

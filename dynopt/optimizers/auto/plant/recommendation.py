@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.hills import Leader
 from dynopt.optimizers.auto.plant.limits import Limits
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.search import Search
-from dynopt.optimizers.auto.plant.tracker import Tracker
-from dynopt.optimizers.auto.plant.window import Label
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.window import Label
+from dynopt.optimizers.auto.plant.searching.search import Search
+from dynopt.optimizers.auto.plant.tracking.tracker import Tracker
 from dynopt.optimizers.contract import Estimate
 from dynopt.plain import Array
 
@@ -23,11 +22,11 @@ def of_search(search: Search, record: Record, conditions: Array, limits: Limits)
     """A point that was measured, unless the conditions or the plant's memory make that moot."""
     window, surrogate, point = record.window, search.surrogate, search.centre
     if surrogate is None or search.literal(record):
-        row = search.row_at(record, point)
+        row = search.centre_row(record)
         if row is None:
             return None
         values = window.values[row - window.first]
-        if (limits.slack(values[None]) < 0).any():
+        if not limits.kept(values):
             return None
         stated = float(window.errors[row - window.first]) or None
         return Estimate(tuple(point.tolist()), float(values[0]), stated, tuple(values[1:].tolist()))
@@ -68,11 +67,3 @@ def of_tracker(
     optimism = 0.0 if block.forces.any() else min(block.risk, math.sqrt(variance))
     uncertainty = math.sqrt(variance + optimism**2 + model.noises[0].misfit)
     return Estimate(limits.cube.place(point.tolist()), value - optimism, uncertainty, outputs)
-
-
-def leader_of(tracker: Tracker, record: Record, limits: Limits) -> Leader:
-    model, block = tracker.model, tracker.model.block
-    situation = model.situation(record.conditions, limits)
-    level, variance = block.predict(0, block.step, situation.features)
-    margin = 3 * math.sqrt(model.noises[0].scatter + variance)
-    return Leader(tuple(model.summit(situation).tolist()), level, margin, block.radius)

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from dynopt.optimizers.auto.plant.limits import Limits
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.response import Response
-from dynopt.optimizers.auto.plant.schedule import Schedule
-from dynopt.optimizers.auto.plant.top import Top
-from dynopt.optimizers.auto.plant.window import Label
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.window import Label
+from dynopt.optimizers.auto.plant.responses.response import Response
+from dynopt.optimizers.auto.plant.scouts.hills import Hills
+from dynopt.optimizers.auto.plant.scouts.sites import APART, Sites
+from dynopt.optimizers.auto.plant.tracking.schedule import Schedule
+from dynopt.optimizers.auto.plant.tracking.top import Top
 from dynopt.optimizers.contract import Remap
 from dynopt.plain import Array
 
@@ -42,6 +44,16 @@ def remap_response(response: Response, remap: Remap, dimension: int) -> Response
     )
     widths = tuple((b - a) / 2 for a, b in zip(low, high, strict=True))
     return replace(response, backlash=widths if any(widths) else ())
+
+
+def remap_hills(hills: Hills, remap: Remap, limits: Limits) -> Hills:
+    """Sites that now lie well outside the bounds are forgotten."""
+    sites = []
+    for site in hills.sites.known:
+        point = remap.convert(site.point)
+        if math.dist(point, inside := limits.cube.place(point)) < APART / 2:
+            sites.append(replace(site, point=inside))
+    return replace(hills, sites=Sites(sites), lead=None, leader=None, sequence=())
 
 
 def remap_top(top: Top, remap: Remap, old: Limits, new: Limits) -> tuple[Top, bool]:

@@ -3,25 +3,26 @@
 import copy
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from dynopt.optimizers.auto.jumps import Hill
-from dynopt.optimizers.auto.plant import building
-from dynopt.optimizers.auto.plant.changes import Check
-from dynopt.optimizers.auto.plant.hills import Leader
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.machine import Machine
-from dynopt.optimizers.auto.plant.planning import home
-from dynopt.optimizers.auto.plant.recommendation import leader_of
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.regime import Diagnosis, Regime
-from dynopt.optimizers.auto.plant.remapping import remap_record, remap_response, remap_top
-from dynopt.optimizers.auto.plant.search import MOST_DIMENSIONS, Search
-from dynopt.optimizers.auto.plant.state import Phase, State
-from dynopt.optimizers.auto.plant.surrogate import Surrogate
-from dynopt.optimizers.auto.plant.window import Label
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.regime import Diagnosis, Regime
+from dynopt.optimizers.auto.plant.readings.window import Label
+from dynopt.optimizers.auto.plant.remapping import (
+    remap_hills,
+    remap_record,
+    remap_response,
+    remap_top,
+)
+from dynopt.optimizers.auto.plant.scouts.leader import Leader, leader_of
+from dynopt.optimizers.auto.plant.searching.search import MOST_DIMENSIONS, Search
+from dynopt.optimizers.auto.plant.searching.surrogate import Surrogate
+from dynopt.optimizers.auto.plant.state import State
+from dynopt.optimizers.auto.plant.tracking import summaries
 from dynopt.optimizers.contract import Estimate, Reading, Remap, Status
 
 _ECHO = 12
@@ -47,7 +48,7 @@ def note_sites(state: State, readings: Sequence[Reading], limits: Limits) -> Non
     good = [reading for reading in readings if reading.status is Status.OK]
     best = max(good, key=lambda reading: reading.value, default=None)
     if best and best.value > leader.level + leader.margin:
-        state.hills.remember(limits.cube.place(best.point), best.value, leader).waited = 10**4
+        state.hills.sites.remember(limits.cube.place(best.point), best.value, leader).waited = 10**4
 
 
 def withdraw(machine: Machine, sequences: Collection[int]) -> None:
@@ -62,11 +63,10 @@ def withdraw(machine: Machine, sequences: Collection[int]) -> None:
     # A top that came soon after may owe its place to them.
     healed = rows[-1] + 30 + 10 * window.dimension
     state.tops = [top for top in state.tops if not rows[0] <= top.row < healed]
-    state.phase, state.failures = Phase.SEARCH, 0
+    state.failures = 0
     if state.tops and state.tops[-1].row >= record.since:
-        machine.start_tracking(state.tops[-1], None)
-        assert state.tracker
-        state.tracker.rounds = max(state.tracker.rounds, 1)
+        tracker = machine.start_tracking(state.tops[-1])
+        tracker.rounds = max(tracker.rounds, 1)
     else:
         _search_the_window(machine)
 
@@ -78,31 +78,21 @@ def amend(machine: Machine, old: State, old_limits: Limits, remap: Remap) -> Est
     state.identification, state.announced = copy.deepcopy(old.identification), old.announced
     for responses in (state.identification.announced, state.identification.told):
         responses[:] = [remap_response(each, remap, old_limits.dimension) for each in responses]
-    state.hills = replace(
-        copy.deepcopy(old.hills), lead=None, leader=None, stay=(), stayed=0, sequence=()
-    )
-    sites = [replace(site, point=remap.convert(site.point)) for site in state.hills.sites]
-    state.hills.sites = [
-        site for site in sites if math.dist(site.point, cube.place(site.point)) < 0.05
-    ]
-    for site in state.hills.sites:
-        site.point = cube.place(site.point)
+    state.hills = remap_hills(old.hills, remap, limits)
     state.position = remap.convert(old.position) if old.position else ()
     if old.tracker:
-        top = building.top_of_model(old.tracker.model, old.record, old_limits)
+        top = summaries.top_of_model(old.tracker.model, old.record, old_limits)
         top, moved = remap_top(top, remap, old_limits, limits)
-        machine.start_tracking(top, None)
-        assert state.tracker
-        state.tracker.rounds, state.tracker.model.block.trust = 1, 4.0
+        tracker = machine.start_tracking(top)
+        tracker.rounds, tracker.model.block.trust = 1, 4.0
         if not moved:
             return None
         # The level at the new place is only a guess, which is no reason to announce a change.
-        state.enter(Phase.CHECK)
-        state.check = Check((), None, machine.window.last + 1, signalled=True)
+        machine.expect_change()
         if limits.bounds or not old.estimate:
             return None
         return Estimate(cube.place(top.point.tolist()), top.levels[0])
-    centre = cube.place(remap.convert(tuple(home(old, old_limits).tolist())))
+    centre = cube.place(remap.convert(tuple(Machine(old, old_limits).home().tolist())))
     state.search = Search.around(np.array(centre), limits.first_step)
     _search_the_window(machine)
     known = len(state.search.good(state.record)) or limits.bounds
@@ -116,10 +106,10 @@ def adopt(machine: Machine, hills: Sequence[Hill], relapses: int | None) -> Esti
     if not hills:
         return None
     best = cube.place(hills[0].point)
-    leader = Leader(best, hills[0].value, 0.0, 0.0)
+    leader = Leader(best, hills[0].value)
     for hill in reversed(hills[1:7]):
         if math.dist(hill.point, best) > machine.limits.first_step and math.isfinite(hill.value):
-            state.hills.remember(cube.place(hill.point), hill.value, leader)
+            state.hills.sites.remember(cube.place(hill.point), hill.value, leader)
     state.record.note_change(0)
     machine.start_search(np.array(best), machine.limits.first_step / 2)
     return Estimate(best, hills[0].value)
@@ -141,20 +131,17 @@ def start_again(machine: Machine) -> None:
     state, window = machine.state, machine.window
     centre = state.estimate.point if state.estimate else state.position
     state.record.note_change(window.last + 1)
-    state.phase, state.tops = Phase.SEARCH, []
+    state.tops = []
     point = np.array(centre or (0.5,) * window.dimension)
     machine.start_search(point, machine.limits.first_step)
 
 
 def _search_the_window(machine: Machine) -> None:
-    state, record, window = machine.state, machine.record, machine.window
-    first = max(record.since, window.first)
-    centre, state.phase = home(state, machine.limits), Phase.SEARCH
+    window, limits = machine.window, machine.limits
+    first = max(machine.record.since, window.first)
     inside = ((window.points >= 0) & (window.points <= 1)).all(axis=1)[first - window.first :]
     rows = (np.flatnonzero(inside) + first).tolist()
-    state.search, state.tracker = Search.around(centre, machine.limits.first_step, rows), None
-    state.enter(Phase.SEARCH)
-    state.search.warm_up(record, machine.limits)
+    machine.start_search(machine.home(), limits.first_step, rows, warm=True)
 
 
 def _first_that_holds(record: Record) -> int | None:

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from dynopt.optimizers.auto.plant.changes import Check
-from dynopt.optimizers.auto.plant.hills import Hills
-from dynopt.optimizers.auto.plant.identification import Identification
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.regime import Regime
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.regime import Regime
 from dynopt.optimizers.auto.plant.requests import Request
-from dynopt.optimizers.auto.plant.search import Search
-from dynopt.optimizers.auto.plant.top import Top
-from dynopt.optimizers.auto.plant.tracker import Tracker
+from dynopt.optimizers.auto.plant.responses.identification import Identification
+from dynopt.optimizers.auto.plant.scouts.hills import Hills
+from dynopt.optimizers.auto.plant.searching.search import Search
+from dynopt.optimizers.auto.plant.tracking.top import Top
+from dynopt.optimizers.auto.plant.tracking.tracker import Tracker
 from dynopt.optimizers.contract import Estimate, Point
 from dynopt.plain import Generator
 
@@ -68,16 +68,3 @@ class State:
     announced: Regime = Regime.EXACT
     feasible: bool = True
     """False once it has said that no point seems feasible, until one is."""
-
-    def enter(self, phase: Phase) -> None:
-        """What was planned in the phase before is dropped."""
-        if phase is not self.phase and phase not in TRANSITIONS[self.phase]:
-            raise RuntimeError(f"no transition from {self.phase} to {phase}")
-        self.phase, self.queue = phase, []
-        if phase is not Phase.CHECK:
-            self.check = None
-
-    def resume(self) -> None:
-        """Go on with the models that there are."""
-        both = Phase.CHALLENGE if self.search else Phase.TRACK
-        self.enter(both if self.tracker else Phase.SEARCH)

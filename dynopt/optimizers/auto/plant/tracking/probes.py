@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.block import TRUST, Block, Situation
 from dynopt.optimizers.auto.plant.limits import REACH
-from dynopt.optimizers.auto.plant.pruning import warp
+from dynopt.optimizers.auto.plant.tracking.block import TRUST, Block, Situation
+from dynopt.optimizers.auto.plant.tracking.pruning import warp
 from dynopt.optimizers.contract import Point
 from dynopt.plain import Generator
 
@@ -33,7 +33,7 @@ def directions(size: int, rng: Generator) -> list[Point]:
 
 
 def follow(block: Block, situation: Situation, least: float | None) -> None:
-    """Move the frame to the summit. After a whole round, refit it, to a radius of `least` or more."""
+    """Move the frame to the summit. After a round, refit it, to a radius of at least `least`."""
     losses, turn = block.survey(situation)
     stretch = np.eye(len(losses))
     if least is not None:

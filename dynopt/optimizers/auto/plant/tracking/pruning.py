@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.kalman import Bank
+from dynopt.optimizers.auto.plant.tracking.kalman import Bank
 from dynopt.plain import Array
 
 

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant import kernel
-from dynopt.optimizers.auto.plant.kernel import Covariance, Design, Part
-from dynopt.optimizers.auto.plant.response import Reflection, Response
-from dynopt.optimizers.auto.plant.scale import Scale
-from dynopt.optimizers.auto.plant.window import Window
+from dynopt.optimizers.auto.plant.readings.window import Window
+from dynopt.optimizers.auto.plant.responses.response import Reflection, Response
+from dynopt.optimizers.auto.plant.searching import kernel
+from dynopt.optimizers.auto.plant.searching.kernel import Covariance, Design, Part
+from dynopt.optimizers.auto.plant.searching.scale import Scale
 from dynopt.plain import Array
 
 _CONDITION_UNIT = 0.5

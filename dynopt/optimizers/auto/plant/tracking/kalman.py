@@ -12,8 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.clock import glide
-from dynopt.optimizers.auto.plant.terms import Terms, terms_of
+from dynopt.optimizers.auto.plant.readings.clock import glide
+from dynopt.optimizers.auto.plant.tracking.terms import Terms, terms_of
 from dynopt.plain import Array
 
 # Memories, in evaluations for each dimension: of a slope that wanders, and of one that glides.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dynopt.optimizers.auto.plant.schedule import Schedule
+from dynopt.optimizers.auto.plant.tracking.schedule import Schedule
 from dynopt.plain import Array
 
 

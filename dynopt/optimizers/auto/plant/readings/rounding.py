@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynopt.optimizers.auto.coarse import on_lattice
-from dynopt.optimizers.auto.plant.window import Window
+from dynopt.optimizers.auto.plant.readings.window import Window
 from dynopt.plain import Array
 
 _READINGS = 40

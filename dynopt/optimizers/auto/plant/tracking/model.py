@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.block import Block, Situation
-from dynopt.optimizers.auto.plant.clock import glide
 from dynopt.optimizers.auto.plant.limits import Limits
-from dynopt.optimizers.auto.plant.noise import Noise
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.response import TIME_SCALES
-from dynopt.optimizers.auto.plant.schedule import Schedule
+from dynopt.optimizers.auto.plant.readings.clock import glide
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.responses.response import TIME_SCALES
+from dynopt.optimizers.auto.plant.tracking.block import Block, Situation
+from dynopt.optimizers.auto.plant.tracking.noise import Noise
+from dynopt.optimizers.auto.plant.tracking.schedule import Schedule
 from dynopt.plain import Array
 
 _SIGHT = 4.0

@@ -1,20 +1,21 @@
 """What every stage reads: the readings, and what is known of the plant as a whole."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from dynopt.optimizers.auto.plant.changes import Check
-from dynopt.optimizers.auto.plant.clock import Clock
-from dynopt.optimizers.auto.plant.readback import Readback
-from dynopt.optimizers.auto.plant.regime import Diagnosis
+from dynopt.optimizers.auto.plant.readings.clock import Clock
+from dynopt.optimizers.auto.plant.readings.readback import Readback
+from dynopt.optimizers.auto.plant.readings.regime import Diagnosis
+from dynopt.optimizers.auto.plant.readings.rounding import coarse_step, find_quantum
+from dynopt.optimizers.auto.plant.readings.window import SETTLED, Label, Window
 from dynopt.optimizers.auto.plant.requests import Request, Role
-from dynopt.optimizers.auto.plant.response import Response
-from dynopt.optimizers.auto.plant.rounding import coarse_step, find_quantum
-from dynopt.optimizers.auto.plant.window import SETTLED, Label, Window
-from dynopt.optimizers.contract import Domain, Reading, Status
+from dynopt.optimizers.auto.plant.responses.response import Response
+from dynopt.optimizers.contract import Domain, Point, Reading, Status
 from dynopt.plain import Array
 
 _REPEAT_REACH = 200
@@ -97,6 +98,17 @@ class Record:
         return bool(
             (window.points[rows[values == value]] != window.point(row)).any()
         ) and not coarse_step(window)
+
+    def setpoint_for(self, point: Point, moving: bool) -> Sequence[float]:
+        """Make up for the knobs' steady offset and, if they are `moving`, for their backlash."""
+        response, offset = self.responses[0], self.readback.offset
+        if not (offset or (moving and response.backlash)):
+            return point
+        setpoint = np.array(point) - (offset or 0)
+        if moving and response.backlash:
+            way = point - response.position(self.window)
+            setpoint += np.array(response.backlash) * np.sign(way.round(9))
+        return list(setpoint.tolist())
 
     def note_change(self, row: int) -> None:
         self.changes = [*(each for each in self.changes if self.window.first <= each < row), row]

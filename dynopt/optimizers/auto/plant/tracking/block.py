@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dynopt.optimizers.auto.plant.edges import Edge
-from dynopt.optimizers.auto.plant.kalman import Bank
 from dynopt.optimizers.auto.plant.limits import BEST_MARGIN, Limits
-from dynopt.optimizers.auto.plant.noise import Noise
-from dynopt.optimizers.auto.plant.pruning import pruning_bias, warp
 from dynopt.optimizers.auto.plant.qp import Walls
+from dynopt.optimizers.auto.plant.tracking.kalman import Bank
+from dynopt.optimizers.auto.plant.tracking.noise import Noise
+from dynopt.optimizers.auto.plant.tracking.pruning import pruning_bias, warp
 from dynopt.plain import Array
 
 TRUST = (1.5, 6.0)
@@ -169,7 +169,7 @@ class Block:
             end = (self.base(situation.offset) + move).tolist()
             if min(end) >= 0 and max(end) <= 1 and (np.abs(move) <= stride).all():
                 return free, False, _NONE, _NONE
-        # The walls are those of the step before, so over a few readings the step finds a curved one.
+        # The walls are those at the step before, so a curved one takes a few readings to find.
         zero = np.zeros(len(free))
         walls = self.walls(step, situation, margin, _within(step, zero, 1.0), _INSET)
         wanted, forces = walls.hold(free, self.newton)

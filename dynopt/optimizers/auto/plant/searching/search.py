@@ -11,36 +11,29 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.changes import Check, Deviation
 from dynopt.optimizers.auto.plant.edges import Edge, find_edge, over_a_cliff
-from dynopt.optimizers.auto.plant.limits import BEST_MARGIN, Limits
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.surrogate import Surrogate
-from dynopt.optimizers.auto.plant.trials import Region, emptiest, newton_steps, next_trial
-from dynopt.optimizers.auto.plant.window import Label
+from dynopt.optimizers.auto.plant.limits import Limits
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.window import Label
+from dynopt.optimizers.auto.plant.searching import incumbent
+from dynopt.optimizers.auto.plant.searching.surrogate import Surrogate
+from dynopt.optimizers.auto.plant.searching.trials import Region, emptiest, newton_steps, next_trial
 from dynopt.optimizers.contract import Point
 from dynopt.plain import Array, Generator
 
 MOST_DIMENSIONS = 24
 """With more, a surrogate costs more readings than it saves, and a few steps only set the scale."""
-_SCALE_STEPS = 4
+SCALE_STEPS = 4
 _GROW, _SHRINK = 1.6, 0.6
 _WIDEN = 1.25
 """With each reading, while all is flat."""
 _FINEST = 1e-6
 _SIGNAL = 2.0
 """The region shrinks until its rim is only so many times the noise below the centre."""
-_SURPRISE = 6.0
+SURPRISE = 6.0
 """A reading this many standard deviations off the surrogate starts a check."""
-_DIGITS = 1e-14
-_YOUNG = 40
-"""With fewer readings, a surprise more likely means that the response is wrong."""
-_LONE = 10.0
-"""A reading that tops the others by so many times their range is repeated."""
 _FLAT = 6.0
 """Values that span no more than so many times the noise show no hill."""
-_CAUTION = 0.5
-"""The standard errors that are taken off a point's value before it can be the centre."""
 _MOST_PENDING = 8
 """With more readings to come, a surrogate knows no better than chance."""
 
@@ -68,7 +61,7 @@ class Search:
     """How often the region has been too small, for the noise, to shrink."""
     conditions: Array = field(default_factory=lambda: np.empty(0))
     """For which the centre was chosen."""
-    threshold: float = _SURPRISE
+    threshold: float = SURPRISE
     """It rises with each false alarm, since a rugged hill is full of surprises."""
     wins: int = 0
     """Of a challenger: its readings that were higher than the leader."""
@@ -77,7 +70,7 @@ class Search:
     def around(cls, centre: Array, step: float, rows: Sequence[int] = ()) -> Self:
         """With enough readings at hand, no steps along the axes are needed."""
         size = len(centre)
-        count = size if size <= MOST_DIMENSIONS else _SCALE_STEPS
+        count = size if size <= MOST_DIMENSIONS else SCALE_STEPS
         axes = list(range(count)) if len(rows) <= 2 * count else []
         return cls(np.array(centre), step, step * math.sqrt(size), axes, list(rows))
 
@@ -93,7 +86,7 @@ class Search:
     def finished(self, record: Record, limits: Limits) -> bool:
         size = len(self.centre)
         if size > MOST_DIMENSIONS:
-            return self.trials >= _SCALE_STEPS + 2
+            return self.trials >= SCALE_STEPS + 2
         budget = (30 if record.diagnosis.exact and not len(record.conditions) else 15) * size + 30
         finest = max(_FINEST, limits.cube.finest_cell / 2)
         if self.wins and limits.live:
@@ -148,6 +141,11 @@ class Search:
                 # Until the noise is known, smaller steps might be lost in it.
                 self.radius *= _SHRINK
 
+    def hold(self, record: Record) -> None:
+        """The newest row was taken while a trial was held."""
+        self.rows.append(record.window.last)
+        self.held += 1
+
     def overhear(self, record: Record, limits: Limits) -> None:
         """The newest row is no trial. One that holds the point before it can wait for the next."""
         window = record.window
@@ -188,94 +186,14 @@ class Search:
         self.centre = self.top_under(record, record.conditions, limits)
         self.conditions = record.conditions
 
-    def row_at(self, record: Record, point: Array) -> int | None:
-        rows = record.window.at(point, self.rows[0]) if self.rows else []
+    def centre_row(self, record: Record) -> int | None:
+        """Its latest good reading at the centre."""
+        rows = record.window.at(self.centre, self.rows[0]) if self.rows else []
         return rows[-1] if rows else None
-
-    def reference(self, record: Record) -> int | None:
-        """The row to repeat in a check: the best under the conditions of now."""
-        if len(record.conditions):
-            return self.runner_up(record, None)
-        return self.row_at(record, self.centre)
-
-    def runner_up(self, record: Record, first: int | None) -> int | None:
-        """The row of the best reading under the conditions of now, away from the first's point."""
-        window, rows = record.window, self.good(record)
-        rows = rows[(window.conditions[rows] == record.conditions).all(axis=1)]
-        if first is not None and window.holds(first):
-            rows = rows[(window.points[rows] != window.point(first)).any(axis=1)]
-        return int(rows[window.values[rows, 0].argmax()]) + window.first if len(rows) else None
 
     def infeasible(self, record: Record, limits: Limits) -> bool:
         surrogate = self.surrogate
         return surrogate is not None and surrogate.breaks(self.centre, record.conditions, limits, 0)
-
-    def check_due(self, record: Record) -> bool:
-        """The first repeat waits until the steepest part of the climb is over."""
-        size, waited = len(self.centre), self.trials - self.checked
-        if record.lag or waited < 4:
-            return False
-        if record.diagnosis.regime is None:
-            first = 2 * size + 8 if size <= MOST_DIMENSIONS else _SCALE_STEPS + 1
-            if self.trials >= first:
-                return True
-        values = np.sort(record.window.values[self.good(record), 0])
-        lone = len(values) > 3 and values[-1] - values[-2] > _LONE * (values[-2] - values[0])
-        return bool(lone) or waited >= 3 * size + 12
-
-    def surprised(self, record: Record) -> bool:
-        """By the newest row, which is not yet one of its own."""
-        if self.surrogate is None or len(self.surrogate.rows) < len(self.centre) + 6:
-            return False
-        if not (
-            record.same_conditions(record.window.last - 1)
-            and (record.instant or len(self.rows) > _YOUNG)
-        ):
-            return False
-        error, deviation = self.surrogate.surprise(record)
-        return abs(error) > self.threshold * deviation
-
-    def deviation(self, check: Check, record: Record) -> Deviation:
-        """Of the newest row, which repeats the check's point."""
-        window, reference = record.window, check.reference
-        value = window.value(window.last)
-        error, spread = self.surrogate.surprise(record) if self.surrogate else (0.0, 0.0)
-        unmoved = error
-        if (
-            reference is not None
-            and window.holds(reference)
-            and record.same_conditions(reference)
-            and record.instant
-        ):
-            unmoved = value - window.value(reference)
-            if self.literal(record):
-                first = not (record.diagnosis.exact or check.deviations)
-                error, spread = unmoved, max(_DIGITS * abs(value), first * spread / 2)
-        if check.deviations:
-            # The noise is not yet well known, and the repeats themselves show it.
-            errors = [each.from_model for each in check.deviations[-2:]]
-            spread = max(spread, 2 * min(abs(error - other) for other in errors))
-        return Deviation(window.last, window.time(window.last), error, error, unmoved, spread)
-
-    def pass_check(self, check: Check, record: Record, limits: Limits) -> Point | None:
-        """Nothing has changed. Return the point of a reading that is too good to believe."""
-        window, doubted = record.window, None
-        if check.disproved is not None:
-            window.relabel(check.disproved, Label.IGNORED)
-        for each in check.deviations[:-1]:
-            if abs(each.from_model) > _SURPRISE * check.deviations[-1].spread:
-                window.relabel(each.row, Label.IGNORED)
-        if check.suspect and window.holds(check.first) and check.disproved is None:
-            self.threshold *= 1.3
-            if window.value(check.first) > window.value(window.last):
-                window.relabel(check.first, Label.IGNORED)
-                doubted = tuple(window.point(check.first).tolist())
-            elif not record.diagnosis.exact and record.instant:
-                window.relabel(check.first, Label.DROP)
-        self.rows += range(check.first, window.last + 1)
-        self.checked = self.trials = self.trials + 1
-        self.refit(record, limits)
-        return doubted
 
     def edge(self, record: Record, limits: Limits) -> Edge | None:
         since = self.rows[0] if self.rows else 0
@@ -297,11 +215,11 @@ class Search:
             return point
         rows = surrogate.rows[surrogate.rows >= record.window.first] - record.window.first
         points = np.vstack([point, record.window.points[rows]])
-        point = _safest_best(surrogate, points, conditions, limits)
+        point = incumbent.safest_best(surrogate, points, conditions, limits)
         region = Region(point, max(self.radius, self.step) * surrogate.shape, point, limits)
         steps = newton_steps(surrogate, region, conditions, self.edge(record, limits), limits)
         points = np.vstack([point, region.points(steps), region.points(steps / 2)])
-        return _safest_best(surrogate, points, conditions, limits)
+        return incumbent.safest_best(surrogate, points, conditions, limits)
 
     @property
     def _widest(self) -> float:
@@ -320,24 +238,11 @@ class Search:
         return point
 
     def _incumbent(self, record: Record, rows: Array, limits: Limits) -> Array:
-        window, surrogate = record.window, self.surrogate
-        if surrogate is None or self.literal(record):
-            values = window.values[rows]
-            units = np.array([np.ptp(values[:, channel]) or 1 for channel, _, _ in limits.bounds])
-            violations = np.maximum(-limits.slack(values) / units, 0).sum(axis=1)
-            return np.array(window.points[rows[np.lexsort((-values[:, 0], violations))[0]]])
+        if self.surrogate is None or self.literal(record):
+            return incumbent.by_readings(record, rows, limits)
         if len(record.conditions):
             return self.top_under(record, record.conditions, limits)
-        rows = surrogate.rows - window.first
-        points = window.points[rows]
-        if not record.instant:
-            response = record.responses[0]
-            shown = response.reflect(window, rows).points
-            points = np.vstack([points, shown]) if response.creep else shown
-            return _safest_best(surrogate, points, record.conditions, limits)
-        # Beside a cliff the surrogate is too smooth, so a point's own reading must back it.
-        ceilings = surrogate.value.scale.apply(window.values[rows, 0]) + 2 * surrogate.noise
-        return _safest_best(surrogate, points, record.conditions, limits, ceilings)
+        return incumbent.by_surrogate(self.surrogate, record, limits)
 
     def _mark_cliffs(self, record: Record) -> None:
         window, rows = record.window, self.good(record)
@@ -377,16 +282,3 @@ class Search:
         if record.diagnosis.regime and not record.diagnosis.exact:
             noise = surrogate.noise / float(surrogate.value.scale.slope(values.mean()))
         return bool(np.ptp(values) <= _FLAT * noise)
-
-
-def _safest_best(
-    surrogate: Surrogate,
-    points: Array,
-    conditions: Array,
-    limits: Limits,
-    ceilings: Array | float = math.inf,
-) -> Array:
-    means, errors = surrogate.value.predict(points, conditions)
-    violations = surrogate.violations(points, conditions, limits, BEST_MARGIN)
-    merits = np.minimum(means - _CAUTION * errors, ceilings)
-    return np.array(points[np.lexsort((-merits, *violations))[0]])

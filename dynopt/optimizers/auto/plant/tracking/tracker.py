@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant import probes
-from dynopt.optimizers.auto.plant.changes import Check, Deviation
 from dynopt.optimizers.auto.plant.edges import find_edge
 from dynopt.optimizers.auto.plant.limits import Limits
-from dynopt.optimizers.auto.plant.model import LocalModel
-from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.rounding import find_quantum
+from dynopt.optimizers.auto.plant.readings.window import Label
 from dynopt.optimizers.auto.plant.requests import Request, Role
-from dynopt.optimizers.auto.plant.rounding import find_quantum
-from dynopt.optimizers.auto.plant.window import Label
+from dynopt.optimizers.auto.plant.tracking import probes
+from dynopt.optimizers.auto.plant.tracking.model import LocalModel
 from dynopt.optimizers.contract import Point
 from dynopt.plain import Array, Generator
 
@@ -21,11 +20,9 @@ _SURPRISE, _OUTPUT_SURPRISE = 2.5, 3.5
 """A reading this many standard deviations off the model starts a check."""
 _DROP = 5.0
 """One that is so many below it, and below what the hill's shape allows, may be over a cliff."""
-_WILD = 4.0
 _RECENT = 4
 """In readings for each dimension and two more."""
 _FIRST_REPEATS = 4
-_WIDEST_AFTER_CHANGE = 0.1
 
 
 @dataclass(slots=True)
@@ -184,56 +181,6 @@ class Tracker:
             z = block.locate(window.point(row), situation.offset)
             block.move(z, factor * np.eye(len(z)), situation)
             block.trust, self.directions = 1.0, []
-
-    def deviation(self, check: Check, record: Record) -> Deviation | None:
-        """Of the newest row, which repeats the check's point."""
-        model, row, channel = self.model, record.window.last, check.channel
-        view, noise = model.view(record, row, channel), model.noises[channel]
-        if view is None:
-            return None
-        bank, time = model.block.banks[channel], record.window.time(row)
-        error, variance = model.forecast(view, channel)
-        error -= bank.rate * (time - bank.time)
-        difference, moved = error, 0.0
-        if check.reference is not None and record.window.holds(check.reference):
-            difference, moved = model.difference(record, check.reference, row, channel)
-        variance += max(noise.least, noise.scatter / 2)
-        if len(record.conditions):
-            ends = record.window.conditions[[max(check.first - 1 - record.window.first, 0), -1]]
-            before, now = model.schedule.features(ends)
-            effect = (now - before) @ bank.mean[bank.terms.conditional[:, 0]]
-            variance += (3 * model.unexplained[channel] * effect) ** 2
-        return Deviation(row, time, error, difference - moved, difference, math.sqrt(variance))
-
-    def pass_check(self, check: Check, record: Record, limits: Limits) -> None:
-        """Nothing has changed, so the readings that waited are as good as any."""
-        window = record.window
-        places = window.good(check.first)
-        wild = np.array(self.model.learn_rows(record, places)) > _WILD
-        window.labels[places[:-1][wild[:-1]]] = Label.IGNORED
-        self.reference = window.last
-
-    def react(self, check: Check, record: Record, limits: Limits) -> None:
-        """The level has changed. Unless it is still moving, the top may be some way off."""
-        model, block = self.model, self.model.block
-        change = abs(check.change) + (2 * block.loss if check.signalled else 0)
-        self.reference = record.window.last
-        self.former = None if check.channel else record.window.value(self.reference) - check.change
-        growth = 1.0
-        if not (check.channel or check.rate):
-            growth = math.sqrt(0.1 * change / (block.loss + 1e-300))
-            growth = max(min(growth, _WIDEST_AFTER_CHANGE / block.radius), 1)
-        self.retreat(record, limits, growth)
-        block.trust = 2.5
-        for channel, noise in enumerate(model.noises):
-            view = model.view(record, record.window.last, channel)
-            error = abs(model.forecast(view, channel)[0]) if view else 0.0
-            if channel == check.channel:
-                model.forget(channel, max(change, error), check.rate)
-            elif error**2 > 4 * noise.scatter:
-                model.forget(channel, error, 0.0)
-        model.learn_rows(record, record.window.good(record.since))
-        self.heard = self.rounds = self.since_repeat = 0
 
     def _between_rounds(self, record: Record, limits: Limits) -> list[Request]:
         model, block, row = self.model, self.model.block, self.known(record)

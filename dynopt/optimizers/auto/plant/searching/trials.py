@@ -7,8 +7,8 @@ import numpy as np
 from dynopt.optimizers.auto.plant.edges import Edge, nearer_to_failure
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.qp import Walls
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.surrogate import Surrogate
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.searching.surrogate import Surrogate
 from dynopt.optimizers.contract import Point
 from dynopt.plain import Array, Generator
 

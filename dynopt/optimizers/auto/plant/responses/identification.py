@@ -11,10 +11,10 @@ from typing import Self
 import numpy as np
 
 from dynopt.events import EventKind
-from dynopt.optimizers.auto.plant.likelihood import Likelihood
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.response import Response
-from dynopt.optimizers.auto.plant.window import SETTLED
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.window import SETTLED
+from dynopt.optimizers.auto.plant.responses.likelihood import Likelihood
+from dynopt.optimizers.auto.plant.responses.response import Response
 from dynopt.optimizers.contract import Notice
 from dynopt.plain import Array
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant import kernel
-from dynopt.optimizers.auto.plant.kernel import Part
-from dynopt.optimizers.auto.plant.process import Coordinates, Process, unmodelled
-from dynopt.optimizers.auto.plant.record import Record
-from dynopt.optimizers.auto.plant.response import Response
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.responses.response import Response
+from dynopt.optimizers.auto.plant.searching import kernel
+from dynopt.optimizers.auto.plant.searching.kernel import Part
+from dynopt.optimizers.auto.plant.searching.process import Coordinates, Process, unmodelled
 from dynopt.optimizers.contract import Point
 from dynopt.plain import Array
 

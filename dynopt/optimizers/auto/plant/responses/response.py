@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.window import Window
+from dynopt.optimizers.auto.plant.readings.window import Window
 from dynopt.optimizers.contract import Point
 from dynopt.plain import Array
 

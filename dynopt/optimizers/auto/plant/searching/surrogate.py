@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.kernel import Part
 from dynopt.optimizers.auto.plant.limits import Limits
-from dynopt.optimizers.auto.plant.process import Coordinates, Process
 from dynopt.optimizers.auto.plant.qp import Walls
-from dynopt.optimizers.auto.plant.record import Record
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.searching.kernel import Part
+from dynopt.optimizers.auto.plant.searching.process import Coordinates, Process
 from dynopt.plain import Array
 
 _MOST_ROWS, _NOISY_ROWS = 100, 40
@@ -101,7 +101,7 @@ class Surrogate:
     def violations(
         self, points: Array, conditions: Array, limits: Limits, margin: float
     ) -> tuple[Array, ...]:
-        """Keys to sort points by: the violation with the margin and, above that, the one expected."""
+        """Keys to sort points by: the violation with the margin, and above it the one expected."""
         if not limits.bounds:
             return ()
         excesses, errors = self.outputs(points, conditions, limits)
@@ -110,7 +110,7 @@ class Surrogate:
     def walls(
         self, centre: Array, near: Array, conditions: Array, limits: Limits
     ) -> tuple[Walls, Array]:
-        """For a step from the centre: the constraints as they are at `near`, and their curvatures."""
+        """For a step from the centre: the constraints as at `near`, and their curvatures."""
         [excess], [errors] = self.outputs(near[None], conditions, limits)
         excess += limits.probe_margin * errors
         size = len(centre)

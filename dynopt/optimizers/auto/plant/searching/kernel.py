@@ -11,7 +11,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.response import Reflection
+from dynopt.optimizers.auto.plant.responses.response import Reflection
 from dynopt.plain import Array
 
 _LEVEL = 10.0

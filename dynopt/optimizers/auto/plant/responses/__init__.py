@@ -1,0 +1,1 @@
+"""The memory of a plant: how it is described, and how it is learnt."""

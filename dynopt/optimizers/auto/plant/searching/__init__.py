@@ -1,0 +1,1 @@
+"""Climbing with few readings: a Gaussian process within a trust region."""
