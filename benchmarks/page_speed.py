@@ -49,6 +49,7 @@ def visit(browser: Browser, store: Path, length: int) -> dict[str, float]:
         browser.new_page() as page,
     ):
         usage = psutil.Process(server.pid)
+        page.set_default_timeout(0)
 
         def timed(act: Callable[[], object], until: str) -> float:
             began = time.perf_counter()

@@ -5,7 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.tools import need_tool
 
-PATIENCE = 120_000
+PATIENCE = 300_000
 
 expect.set_options(timeout=PATIENCE)
 

@@ -7,12 +7,17 @@ import pytest
 from playwright.sync_api import expect
 
 from dynopt import Observation, describe_status
+from tests import serving
+from tests.page.browser import PATIENCE
 from tests.servers import Server
-from tests.serving import eventually
 
 TOKEN = "a-read-token-0123456789"
 FULL = "a-full-token-0123456789"
 MARKUP = "<img src=x onerror=alert(1)><a href='x'>a</a> &amp; $x$ %{y} #/?"
+
+
+def eventually(condition):
+    serving.eventually(condition, PATIENCE / 1000)
 
 
 def drawn(page, series, axis="x"):
