@@ -51,7 +51,7 @@ def test_without_detection_an_outdated_record_does_not_stay_the_best():
     ],
 )
 def test_s_turns_only_on_failure_and_s2_tries_both_ways(name, moves):
-    optimizer = Case(name, {"archive_size": 1}).make(2, detection="external")
+    optimizer = Case(name, {"archive_size": 1, "first_step": 0.01}).make(2, detection="external")
     _, (x, y), *rows = [row.point for row, _ in run(optimizer, lambda x: x[1] - x[0], 8)]
     trials = [pytest.approx((x + 0.01 * dx, y + 0.01 * dy)) for dx, dy in moves]
     assert rows[: len(moves)] == trials
@@ -59,7 +59,7 @@ def test_s_turns_only_on_failure_and_s2_tries_both_ways(name, moves):
 
 @pytest.mark.parametrize("name", ["dyns1", "dyns2"])
 def test_one_radius_halves_after_a_sweep_with_no_gain(name):
-    optimizer = Case(name, {"archive_size": 1}).make(2, detection="external")
+    optimizer = Case(name, {"archive_size": 1, "first_step": 0.01}).make(2, detection="external")
     _, top = [row.point for row, _ in run(optimizer, lambda x: 1.0, 2)]
     run(optimizer, lambda x: 0.0, 4)
     assert (optimizer.state.climber.point, optimizer.state.steps) == (top, [0.005, 0.005])

@@ -56,8 +56,8 @@ _GROUPS = [
     _against("The archive matters", _DYNS3, "DynS3_NoArchive"),
     _against("The crossover matters", _DYNS3, "DynS3_NoCrossover"),
     _against("Detection matters", _DYNS3, "DynS3_NoDetection"),
-    _against("S3 beats S", _DYNS3, "DynS1", "DynS1[radius=40]"),
-    _against("S3 beats S2", _DYNS3, "DynS2", "DynS2[radius=40]"),
+    _against("S3 beats S", _DYNS3, "DynS1", "DynS1[radius=1]"),
+    _against("S3 beats S2", _DYNS3, "DynS2", "DynS2[radius=1]"),
     *(_against("Relocation helps", cell, "APSO") for cell in _APSO_VRS),
     *(_against("Cooperative beats plain", cell, plain) for cell, plain in _UNGER),
 ]

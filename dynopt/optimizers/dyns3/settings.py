@@ -30,3 +30,10 @@ class DynS3Settings(ArchiveSearchSettings):
     """The step's factor after a success."""
     contract: float = Field(0.5, gt=0, lt=1)
     """The step's factor after a failure, when it also turns round."""
+
+
+class OneRadiusSettings(ArchiveSearchSettings):
+    # Reading: the paper gives no first step for S and S2, and this is that of S in its own paper.
+    # Their step never grows, so from DynS3's they would stall on a grid or among failed points.
+    first_step: Step = 0.4
+    """The step on every coordinate when a climb begins (alpha)."""

@@ -2,7 +2,7 @@
 
 from dynopt.optimizers.contract import Point
 from dynopt.optimizers.dyns3.machine import ArchiveSearch, Phase
-from dynopt.optimizers.dyns3.settings import ArchiveSearchSettings, DynS3Settings
+from dynopt.optimizers.dyns3.settings import DynS3Settings, OneRadiusSettings
 from dynopt.optimizers.parts.particle import best_spot
 
 
@@ -26,13 +26,13 @@ class DynS3(ArchiveSearch[DynS3Settings]):
         return self.next_axis()
 
 
-class _OneRadius(ArchiveSearch[ArchiveSearchSettings]):
+class _OneRadius(ArchiveSearch[OneRadiusSettings]):
     """All coordinates share one step, which halves after a sweep with no gain and never grows.
 
     Reading: it goes back to `first_step` wherever DynS3's steps do.
     """
 
-    settings_type = ArchiveSearchSettings
+    settings_type = OneRadiusSettings
 
     def tried(self, points: list[Point], values: list[float]) -> Phase:
         state, trial = self.state, best_spot(points, values)

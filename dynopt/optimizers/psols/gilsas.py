@@ -119,7 +119,9 @@ class Gilsas(PhasedOptimizer[GilsasSettings, State]):
             if math.dist(a.point, b.point) < radius and i not in losers and j not in losers:
                 losers.add(i if a.value < b.value else j)
         if self.settings.restart_losers:
-            state.fresh = sorted(losers)
+            # An agent amid failed or infeasible points has nothing to climb, and would stay there.
+            lost = {index for index, agent in enumerate(agents) if agent.value == WORST}
+            state.fresh = sorted(losers | lost)
             for index in state.fresh:
                 agents[index] = self._draw(state.rng)
         else:
