@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:Pydantic serializer")]
 
 xopt = pytest.importorskip("xopt", reason="`make test-xopt` runs these")
 yaml = pytest.importorskip("yaml")

@@ -12,8 +12,9 @@ import { now } from "./failover.js";
 import { Leases } from "./leases.js";
 import { SessionSteering } from "./steering.js";
 
-const DETAILS = ["applied", "feasible", "at", "outputs", "conditions", "uncertainty"] as const;
-const CIRCUMSTANCES = ["feasible", "at", "historical", "outputs", "conditions", "uncertainty"] as const;
+const MEASURED = ["feasible", "at", "outputs", "conditions", "uncertainty"] as const;
+const DETAILS = [...MEASURED, "applied"] as const;
+const CIRCUMSTANCES = [...MEASURED, "historical"] as const;
 
 export type Details = Partial<Pick<wire.Result, (typeof DETAILS)[number]>>;
 export type Result = { id: number } & ({ value: number } | { failure: string }) & Details;

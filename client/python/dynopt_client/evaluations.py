@@ -78,7 +78,8 @@ def told_and_seen(
             # The id may be an earlier run's, or missing. Xopt never changes the inputs.
             same = [key for key, inputs in unanswered.items() if inputs == each.params]
             id = id if id in same else next(iter(same), None)
-            unanswered.pop(id, None)
+            if id is not None:
+                del unanswered[id]
         found = each.observation(vocs, definition.constraints, past=id is None)
         if id is None or id == NO_CANDIDATE:
             seen.append(found)

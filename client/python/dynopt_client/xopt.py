@@ -49,7 +49,7 @@ class DynoptGenerator(xopt.Generator):  # type: ignore[misc]
     session_name: str | None = Field(None, description="Keep the session on a server, so named")
     server: str | None = Field(None, description="Its HOST:PORT; DYNOPT_ADDRESS by default")
     lease: float = Field(DEFAULT_LEASE, description="Seconds until a dead run's points are freed")
-    timeout: float | None = Field(0, description="Seconds to wait for other workers' results")
+    timeout: float | None = Field(0.0, description="Seconds to wait for other workers' results")
     history_limit: int | None = Field(None, description="The most results that the server keeps")
 
     _generator: Generator | None = PrivateAttr(None)

@@ -197,7 +197,7 @@ std::string Call(const std::string& name, const Texts& given) {
   if (name == "release") return session->Release({whole(0)}), "null";
   if (name == "signalChange") return Json(session->SignalChange());
   if (name == "best") {
-    const auto best = session->Best(given.empty() ? dynopt::Params() : Numbers(Parse<Value>(given[0])));
+    const auto best = session->Best(Numbers(Parse<Value>(given.empty() ? "{}" : given[0])));
     return best ? Json(*best) : "null";
   }
   if (name == "pending") return Json(session->Pending());
