@@ -73,3 +73,30 @@ def changes(events):
 
 def regimes(events):
     return [event.detail for event in events if event.kind == "regime_changed"]
+
+
+def seeds(quick=1, many=8):
+    """A few in `make test`, and the rest in the slow tests."""
+    marked = [
+        pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(many)
+    ]
+    return pytest.mark.parametrize("seed", marked)
+
+
+def bests(session, measure, steps, **told):
+    """The best after each tell. Further arguments of `tell` are functions of the params."""
+    found = []
+    for _ in range(steps):
+        candidate = session.ask()
+        extras = {name: make(candidate.params) for name, make in told.items()}
+        session.tell(candidate.id, measure(candidate.params), **extras)
+        found.append(session.best())
+    return found
+
+
+def bowl_of(seed, **settings):
+    return Bowl(rng=random.Random(seed), **settings)
+
+
+def details(events, kind):
+    return [event.detail for event in events if event.kind == kind]

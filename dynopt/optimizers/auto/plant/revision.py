@@ -139,7 +139,8 @@ def start_again(machine: Machine) -> None:
 def _search_the_window(machine: Machine) -> None:
     window, limits = machine.window, machine.limits
     first = max(machine.record.since, window.first)
-    inside = ((window.points >= 0) & (window.points <= 1)).all(axis=1)[first - window.first :]
+    points = window.points[first - window.first :]
+    inside = ((points >= 0) & (points <= 1)).all(axis=1)
     rows = (np.flatnonzero(inside) + first).tolist()
     machine.start_search(machine.home(), limits.first_step, rows, warm=True)
 

@@ -126,7 +126,8 @@ class Response:
         """For a person: a sentence without its subject."""
 
         def lasting(seconds: float) -> str:
-            readings = f"{seconds / interval:.2g} readings"
+            count = f"{round(seconds / interval, 1):g}"
+            readings = f"{count} reading{'s' * (count != '1')}"
             return f"{seconds:.3g} s ({readings})" if timed else readings
 
         parts = []

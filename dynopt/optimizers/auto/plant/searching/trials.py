@@ -1,5 +1,6 @@
 """Probes of a search: where within its trust region is the next reading worth most?"""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -65,7 +66,8 @@ def newton_steps(
     slope, fixed = slope * axes, region.walls
     if edge and edge.proven:
         fixed += edge.walls(centre, np.diag(axes))
-    steps, near, bent = [], centre, curvature
+    steps: list[Array] = []
+    near, bent = centre, curvature
     for damping in _DAMPINGS[::-1]:
         walls = fixed
         if limits.bounds:
@@ -129,7 +131,7 @@ def next_trial(
         if not surrogate.breaks(shaken, conditions, limits, limits.probe_margin):
             return np.asarray(shaken)
     step = region.steps(point)
-    return choose(np.vstack([step, cloud(step, 0.5 * min(np.sqrt(step @ step) + 0.1, 1))]))
+    return choose(np.vstack([step, cloud(step, 0.5 * min(math.hypot(*step) + 0.1, 1))]))
 
 
 def emptiest(region: Region, known: Array, rng: Generator) -> Array:
