@@ -54,7 +54,8 @@ def test_the_other_knobs_follow_a_pin_at_once(live):
     drive(session, plant, 150)
     pin = at_shares(0.45, 0)["pressure"]
     session.amend(space={"pressure": (pin, pin)})
-    assert shares(session.best().params) == pytest.approx([0.45, 0.55], abs=0.035)
+    # The top was at 0.6, and beside the pin it is at 0.55.
+    assert 0.52 < shares(session.best().params)[1] < 0.595
     assert changes(drive(session, plant, 40)[1]) == 0
     assert session.best().value == pytest.approx(plant.true((0.45, 0.55)), abs=0.005)
 

@@ -46,7 +46,8 @@ def build(top: Top, record: Record, limits: Limits) -> LocalModel:
     model = LocalModel(blocks, noises, top.schedule, 0, [_UNEXPLAINED] * len(noises))
     for channel, noise in enumerate(noises):
         noise.quantum = find_quantum(window, channel, 0.0 if channel else record.quantum)
-        noise.resolve(top.levels[channel], 0.0 if channel else blocks[0].loss)
+        slope = float(np.abs(top.slopes[channel, blocks[0].span] @ blocks[0].axes).max())
+        noise.resolve(top.levels[channel], slope if channel else max(slope, blocks[0].loss))
     situation, zero = model.situation(record.conditions, limits), np.zeros(size - 1)
     for first in range(0, len(rows), _STRETCH):
         if first:
