@@ -1,6 +1,6 @@
 """The service's speed and size beside its rivals: python -m benchmarks.service_speed
 
-It writes results/service_speed.json, and the table in docs/operation.md.
+It writes results/service_speed.json, and the table in docs/guides/operation.md.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from benchmarks.service.timing import figure, interleaved, ratio
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "results" / "service_speed.json"
-PAGE = ROOT / "docs" / "operation.md"
+PAGE = ROOT / "docs/guides/operation.md"
 
 
 def measure_steps(rounds: int, folder: Path) -> dict[str, list[float]]:

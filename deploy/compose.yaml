@@ -1,4 +1,4 @@
-# dynopt-server on PostgreSQL, with a token and TLS. docs/docker.md says how to start it.
+# dynopt-server on PostgreSQL, with a token and TLS. docs/guides/deployment.md says how to start it.
 
 services:
   dynopt:

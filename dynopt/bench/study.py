@@ -48,7 +48,7 @@ def compare(
 ) -> Report:
     """Run every optimizer on every problem, with the seeds from `seed` up.
 
-    The arguments are the options of `dynopt bench`, which docs/benchmarks.md describes. A run that
+    The arguments are the options of `dynopt bench`, as in docs/guides/benchmarks.md. A run that
     crashes is listed in the report's `failures`.
     """
     first = checks.whole(seed, "seed")

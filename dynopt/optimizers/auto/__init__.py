@@ -1,4 +1,4 @@
-"""The default optimizer; see docs/auto.md and docs/auto-plants.md."""
+"""The default optimizer; see auto.md and auto-plants.md in docs/how-it-works/."""
 
 from dynopt.optimizers.auto.front import Auto
 

@@ -1,4 +1,4 @@
-"""The engine of `auto` for systems that repeat exactly and change in jumps; see docs/auto.md."""
+"""The engine of `auto` for systems that repeat exactly and change in jumps."""
 
 from dynopt.optimizers.auto.jumps.hill import Hill
 from dynopt.optimizers.auto.jumps.settings import JumpSettings, Mechanism
