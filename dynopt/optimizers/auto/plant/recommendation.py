@@ -14,7 +14,7 @@ from dynopt.plain import Array
 
 _LEAST_MARGIN = 1.5
 """No point is offered that keeps fewer standard errors than this inside a constraint."""
-_SEARCH_DOUBT = 1.3
+_SEARCH_DOUBT = 1.5
 """A surrogate has chosen its hyperparameters and its best by the same few readings."""
 
 
