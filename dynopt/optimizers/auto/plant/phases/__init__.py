@@ -39,7 +39,7 @@ def next_request(machine: Machine) -> Request:
 
 def hear(machine: Machine, request: Request) -> None:
     """The newest row of the window answers this request."""
-    state, window = machine.state, machine.window
+    state, window, phase = machine.state, machine.window, machine.state.phase
     if request.role in _AWAY or (request.role is Role.OBSERVED and state.tracker):
         challenge.hear_away(machine, request)
     if request.role in _AWAY:
@@ -49,5 +49,6 @@ def hear(machine: Machine, request: Request) -> None:
     else:
         _PHASES[state.phase][1](machine, request)
         state.failures = state.failures if request.role is Role.RECOVER else 0
-    if state.phase in (Phase.SEARCH, Phase.TRACK) and state.identification.is_due(machine.record):
+    calm = state.phase is phase and phase in (Phase.SEARCH, Phase.TRACK)
+    if calm and state.identification.is_due(machine.record):
         review_response(machine)

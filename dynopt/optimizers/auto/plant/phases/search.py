@@ -17,6 +17,7 @@ from dynopt.optimizers.contract import Notice
 
 _DWELL = {False: (0.1, 0.4), True: (3.0, 7.0)}
 """How long a trial is held, in time constants; longer if the response is uneven."""
+_FRESH = 3
 _NO_FEASIBLE_POINT = "No point that keeps every constraint has been found. The search goes on."
 
 
@@ -57,8 +58,12 @@ def hear(machine: Machine, request: Request) -> None:
     search.hear(record, limits)
     if vetting.check_due(search, record):
         machine.start_check(vetting.reference(search, record), None)
-    elif search.finished(record, limits) and not review_response(machine):
-        _finish(machine, search)
+    elif search.finished(record, limits):
+        # A last look at the memory comes first, and has a reading to itself, since both are slow.
+        if record.window.last > machine.state.identification.looked + _FRESH:
+            review_response(machine)
+        else:
+            _finish(machine, search)
 
 
 def _finish(machine: Machine, search: Search) -> None:

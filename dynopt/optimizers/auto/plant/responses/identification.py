@@ -18,13 +18,14 @@ from dynopt.optimizers.auto.plant.responses.response import Response
 from dynopt.optimizers.contract import Notice
 from dynopt.plain import Array
 
-_ROWS, _MOST_ROWS = 50, 100
+_ROWS, _MOST_ROWS = 50, 85
 _LIKELY, _SURE, _BETTER = 2.5, 10.0, 3.0
 """The log-likelihood by which a response must win: to be used, announced, and to replace that."""
 _GROWTH = (0.15, 2.0)
 """The next look comes when the readings have grown by a share, which rises while nothing is new."""
 _WAITS = (25, 400)
 """Or by so many readings, after news and after none."""
+_OPENING = 80
 _TOO_SLOW = 60.0
 """In readings."""
 
@@ -41,6 +42,8 @@ class Identification:
     """The spread of its readings when it was announced."""
     due: int = 5
     """The row at which to look next."""
+    looked: int = 0
+    """The row at the latest look."""
     looks: int = 0
     calm: float = 0.0
     """Looks in a row that found nothing new."""
@@ -90,7 +93,9 @@ class Identification:
         # A sensor that shows only a few levels sticks as if it had a memory.
         levels = len(np.unique(window.values[rows, channel]))
         if chained >= max(window.dimension + 4, len(rows) / 2) and levels >= min(len(rows) / 2, 15):
-            best = self._choose(Likelihood(record, rows, channel), channel, current, turn)
+            # Once a tracker has run on the plant, a wrong guess would throw much away.
+            likely = _LIKELY if record.noise is None or window.last < _OPENING else _SURE
+            best = self._choose(Likelihood(record, rows, channel), channel, current, turn, likely)
             record.responses[channel] = best
             if self.announced[channel].lag:
                 # Behind a lag no reading repeats exactly.
@@ -100,11 +105,14 @@ class Identification:
         wait = min(min(_GROWTH[0] * 1.4**self.calm, _GROWTH[1]) * window.last, _WAITS[1])
         wait = min(wait, _WAITS[0] * 2**self.calm) if channel + 1 == window.channels else 1
         self.due, self.calm = window.last + max(int(wait), 1), min(self.calm, 10)
+        self.looked = window.last
         return channel if record.responses[channel] != current else None
 
-    def _choose(self, judge: Likelihood, channel: int, current: Response, turn: int) -> Response:
+    def _choose(
+        self, judge: Likelihood, channel: int, current: Response, turn: int, likely: float
+    ) -> Response:
         rival, known = judge.likeliest(current, turn), self.announced[channel]
-        needed = _LIKELY if current.instant else _BETTER if current == known else 0.0
+        needed = likely if current.instant else _BETTER if current == known else 0.0
         if rival.instant and not known.instant:
             # Probes that are much smaller than those which showed the memory may just miss it.
             needed = _SURE if judge.relief > self.reliefs[channel] / 10 else math.inf

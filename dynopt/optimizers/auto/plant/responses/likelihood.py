@@ -22,7 +22,7 @@ _PARAMETER = 2.0
 _NOISES, _CURVES = (1e-6, 3e-4, 1e-2, 0.3), (0.3, 30.0)
 """The variances that the quick score tries: of the noise, and of a level that moves smoothly."""
 _UNEVEN = 3
-_TRIES = 20
+_TRIES = 22
 _ITERATIONS = 6
 _LEAST_BACKLASH = 5e-4
 _LONGEST_LAG = 150.0
@@ -134,6 +134,7 @@ def _grid(interval: float, units: Point, rows: int) -> Iterator[Response]:
         yield from (Response(lag=lag * interval, creep=creep) for creep in (False, True))
     yield from (Response(delay=delay, lag=2.5 * interval) for delay in (1, 3) if rows > 4 * delay)
     yield from (Response(lag=lag * interval, uneven=True, creep=lag > 2) for lag in (1.0, 4.0))
+    yield Response(lag=1.5 * interval, backlash=_times(units, 0.3))
     yield Response(lag=2 * interval, direct=-0.6)
     yield Response(lag=2 * interval, rebound=2.5)
     yield from (Response(backlash=_times(units, share)) for share in (0.05, 0.2, 0.6))
@@ -144,28 +145,24 @@ def _changes(
 ) -> Iterator[dict[str, Any]]:
     """To one parameter at a time, up and down."""
     lag, backlash = response.lag, response.backlash
-    for sign in (1, -1):
-        step = sign * stride
+    if stride > 0.5:
+        yield {"uneven": not response.uneven} if lag else {"lag": interval}
+        for share in [0] if backlash else [0.1, 0.4]:
+            yield {"backlash": _times(units, share)}
+        yield from ({"delay": max(response.delay + sign, 0)} for sign in (1, -1))
+        yield {"delay": 0, "dead_time": response.delay * interval + response.dead_time}
+        yield {"direct": 0.0, "rebound": 0.0}
+    for step in (stride, -stride):
         if lag:
             yield {"lag": lag * 1.7**step}
             yield {"direct": response.direct + 0.3 * step}
             yield {"rebound": response.rebound + 0.8 * step}
         if backlash:
             yield {"backlash": _times(backlash, 1.7**step)}
-            if len(backlash) > 1:
-                own = (backlash[knob] or max(backlash) / 3) * 2.5**step
-                yield {"backlash": (*backlash[:knob], own, *backlash[knob + 1 :])}
-        if stride > 0.5:
-            yield {"delay": max(response.delay + sign, 0)}
-        if response.dynamic and (response.dead_time or sign > 0):
+            own = (backlash[knob] or max(backlash) / 3) * 2.5**step
+            yield {"backlash": (*backlash[:knob], own, *backlash[knob + 1 :])}
+        if response.dynamic:
             yield {"dead_time": max(response.dead_time + 0.6 * step * interval, 0.0)}
-    if stride > 0.5:
-        yield {"uneven": not response.uneven} if lag else {"lag": interval}
-        yield from (
-            {"backlash": _times(units, share)} for share in ([0] if backlash else [0.1, 0.4])
-        )
-        yield {"delay": 0, "dead_time": (response.delay + 0.01) * interval + response.dead_time}
-        yield {"direct": 0.0, "rebound": 0.0}
 
 
 def _times(widths: Point, factor: float) -> Point:

@@ -13,7 +13,7 @@ from dynopt.optimizers.contract import Point
 APART = 0.1
 """Places that are nearer than this are one."""
 _KEPT = 6
-_RETURN = 400.0
+_RETURN = 900.0
 """The evaluations within which a hill that has fallen is expected to come back."""
 _RISE = 2e-5
 """The depths by which any known hill is expected to overtake, in each evaluation."""

@@ -158,6 +158,10 @@ class Process:
             return self
         logs, widths = (each.copy() for each in kernel.prior(len(self.coordinates.centre)))
         logs[Part.CURVE] = 2.0
+        ages, scaled = np.sqrt(design.disturbances[Part.TREND].diagonal()), self.scale.apply(values)
+        ages -= ages.mean()
+        rate = float(ages @ scaled) / (float(ages @ ages) + 1e-12)
+        logs[Part.TREND] = math.log(1e-3 + rate**2 / (float((scaled - rate * ages).var()) + 1e-9))
         start = replace(self, logs=logs, steps=0.5 * widths)
         other = self.fit(self.coordinates, design, values, errors, start, 2)
         return other if other.evidence > self.evidence else self

@@ -28,8 +28,8 @@ _SWAY = 0.2
 _UNEXPLAINED = 0.03
 _STRETCH = 40
 """The filters trade state after so many rows, as they do when the frame moves."""
-_REPLAY = 3e6
-"""The rows that are learnt again, times their cost. It keeps a rebuild to some 40 ms."""
+_REPLAY = 2.5e6
+"""The rows that are learnt again, times their cost. It keeps a rebuild to some 30 ms."""
 
 
 def build(top: Top, record: Record, limits: Limits) -> LocalModel:
