@@ -1,7 +1,7 @@
 """A 1 MW gas burner whose fuel holds more and more hydrogen, simulated by Cantera.
 
 The flame is the chemical equilibrium of fuel, air and recirculated flue gas, with the GRI-Mech 3.0
-data that ship with Cantera. The prices put on NOx and on the fans are invented. Too little air
+data that ship with Cantera. The limit on NOx and the price of the fans are invented. Too little air
 leaves fuel unburnt, and too much carries heat up the stack; flue gas cools the flame, which makes
 less NOx, but must be blown round.
 """
@@ -20,7 +20,8 @@ SHIFT = 8 * 3600.0  # seconds
 HEAT = 3.6e9  # J/h
 AMBIENT, STACK = 298.15, 430.0  # K
 HEATING_VALUES = {"CH4": 802.6e6, "H2": 241.8e6, "CO": 283.0e6}  # J/kmol
-NOX_PRICE = 0.4  # points of efficiency for each kg/h of NO at equilibrium
+NOX_LIMIT = 0.4  # kg/h of NO at equilibrium
+NOX_NOISE = 0.005  # kg/h
 FAN_PRICE = 1.0  # points of efficiency at 1,500 kg/h, growing with the cube of the flow
 SPECIES = ("CH4", "H2", "O2", "N2", "H2O", "CO2", "CO", "NO", "OH", "O", "H")
 
@@ -31,7 +32,7 @@ def hydrogen(time: float) -> float:
 
 
 class Burner:
-    """Values are the net efficiency in percent. Times are seconds from the start of the shift."""
+    """It gives its net efficiency in percent, and its NOx. Times are seconds into the shift."""
 
     def __init__(self, noise: float = 0.03, seed: int = 1) -> None:
         self.noise = noise
@@ -40,12 +41,13 @@ class Burner:
         species = [each for each in ct.Species.list_from_file("gri30.yaml") if each.name in SPECIES]
         self._gas = ct.Solution(thermo="ideal-gas", species=species)
 
-    def measure(self, air: float, flue_gas: float, time: float) -> float:
-        """What the sensor reads."""
-        return self.efficiency(air, flue_gas, time) + self._sensor.gauss(0, self.noise)
+    def measure(self, air: float, flue_gas: float, time: float) -> tuple[float, float]:
+        """What the sensors read."""
+        efficiency, nox = self.burn(air, flue_gas, time)
+        return self._sensor.gauss(efficiency, self.noise), self._sensor.gauss(nox, NOX_NOISE)
 
-    def efficiency(self, air: float, flue_gas: float, time: float) -> float:
-        """The true value."""
+    def burn(self, air: float, flue_gas: float, time: float) -> tuple[float, float]:
+        """The true values."""
         gas, share = self._gas, hydrogen(time)
         fuel = HEAT / (share * HEATING_VALUES["H2"] + (1 - share) * HEATING_VALUES["CH4"])
         h2, ch4, o2, n2 = share * fuel, (1 - share) * fuel, 0.21 * air / 28.85, 0.79 * air / 28.85
@@ -68,15 +70,19 @@ class Burner:
         unburnt = sum(flows[gas.species_index(s)] * HEATING_VALUES[s] for s in ("CO", "H2"))
         nox = mass * gas.Y[gas.species_index("NO")]
         fans = FAN_PRICE * ((air + flue_gas) / 1500) ** 3
-        return float(
-            100 * (1 - (mass * (exhaust - cold) + unburnt) / HEAT) - NOX_PRICE * nox - fans
-        )
+        return float(100 * (1 - (mass * (exhaust - cold) + unburnt) / HEAT) - fans), float(nox)
 
-    def maximum(self, time: float) -> tuple[float, float, float]:
-        """The best air and flue gas, and the true value there: a grid, and then Nelder-Mead."""
+    def maximum(
+        self, time: float, limit: float = NOX_LIMIT, fine: float = 10.0
+    ) -> tuple[float, float, float]:
+        """The best air and flue gas, and the true efficiency there: a grid, and then Nelder-Mead.
+
+        Each kg/h of NOx above the limit costs `fine` points, by default more than it gains.
+        """
 
         def loss(flows: NDArray[np.float64]) -> float:
-            return -self.efficiency(flows[0], flows[1], time)
+            efficiency, nox = self.burn(flows[0], flows[1], time)
+            return fine * max(nox - limit, 0) - efficiency
 
         airs, flue_gases = np.linspace(*AIR, 6)[1:-1], np.linspace(*FLUE_GAS, 5)[1:-1]
         start = min((np.array([a, f]) for a in airs for f in flue_gases), key=loss)

@@ -1,12 +1,9 @@
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from examples.burner.plant import AIR, FLUE_GAS, SHIFT, Burner
-from tests.servers import Server
+from examples.burner.plant import AIR, FLUE_GAS, NOX_LIMIT, SHIFT, Burner
+from tests.examples.running import run_example
 
 
 def test_hydrogen_needs_less_air_and_the_best_flows_stay_inside_their_ranges():
@@ -17,17 +14,18 @@ def test_hydrogen_needs_less_air_and_the_best_flows_stay_inside_their_ranges():
     assert all(FLUE_GAS[0] < best[1] < FLUE_GAS[1] and 90 < best[2] < 95 for best in (early, late))
 
 
+def test_the_limit_on_nox_holds_the_best_flows_back():
+    burner = Burner()
+    air, flue_gas, efficiency = burner.maximum(0)
+    assert burner.burn(air, flue_gas, 0)[1] == pytest.approx(NOX_LIMIT, abs=0.001)
+    assert burner.maximum(0, limit=10)[2] > efficiency + 0.1
+
+
 @pytest.mark.slow
 def test_the_example_trims_the_burner_through_a_server(tmp_path):
-    with Server(tmp_path) as server:
-        printed = subprocess.run(
-            [sys.executable, "-m", "examples.burner.track", server.address],
-            cwd=Path(__file__).parents[2],
-            capture_output=True,
-            text=True,
-            check=True,
-            timeout=600,
-        ).stdout
+    printed = run_example("burner", tmp_path)
     *_, last, best, ours, untouched = map(float, re.findall(r"([\d.]+)%", printed))
     assert best - 0.5 < last <= best
-    assert ours > untouched + 1
+    assert ours > untouched + 0.3
+    over, points = map(int, re.search(r"at (\d+) of (\d+)", printed).groups())
+    assert over < points / 10
