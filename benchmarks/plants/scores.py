@@ -92,7 +92,7 @@ def score(evaluations: Sequence[Evaluation], plant: Simulation) -> Scores:
         100 * sum(any(e.excesses) for e in counted) / len(counted),
         max((excess / noise for pairs in excesses for excess, noise in pairs if noise), default=0),
         100 * sum(e.best_breaks for e in evaluations) / len(evaluations),
-        100 * (EventKind.RESPONSE_LEARNED in kinds),
+        100 * ("response_learned" in kinds),  # by name, since release 0.1 has no such kind
         kinds.count(EventKind.CHANGE_DETECTED),
     )
     misses = [_miss(evaluations[count - 1]) for count in TELLS if count <= len(evaluations)]
