@@ -1,5 +1,6 @@
 """Memory in bytes, checkpoints by the clock, and a file that several commands share."""
 
+import math
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -8,6 +9,7 @@ import pytest
 
 import dynopt
 from dynopt import BusyError, ConflictError
+from dynopt_host import replica
 from dynopt_host.adoption import adopt
 from dynopt_host.batches import BatchBudget
 from dynopt_host.caretaker import Caretaker
@@ -27,14 +29,18 @@ def memory():
         yield opened
 
 
-def test_sessions_are_put_away_by_their_size_as_they_grow(memory):
-    host = Host(memory, max_megabytes=1.5)
+def test_sessions_are_put_away_by_their_size_as_they_grow(memory, monkeypatch):
+    # A checkpoint renews the estimate, and when one is due depends on the machine's speed.
+    monkeypatch.setattr(replica, "_CHECKPOINT_WORK", math.inf)
+    model = Direct(Host(memory), "model", WIDE, **SERIAL)
+    model.run_batches(20)
+    host = Host(memory, max_megabytes=2.5 * model.host.find("model").size / 1e6)
     for name in "abcd":
-        Direct(host, name, WIDE, **SERIAL).run_batches(40)
+        Direct(host, name, WIDE, **SERIAL).run_batches(20)
     assert [hosted.loaded for hosted in host.known()] == [False, False, True, True]
-    Direct(host, "d").run_batches(120)
+    Direct(host, "d").run_batches(60)
     assert [hosted.loaded for hosted in host.known()] == [False, False, False, True]
-    assert Direct(host, "a").ask().id > 40
+    assert Direct(host, "a").ask().id > 20
 
 
 @pytest.mark.slow
