@@ -58,10 +58,10 @@ class Chunk:
 
     lines: Sequence[int]
     times: Array
-    columns: list[Sequence[str]]
+    columns: Sequence[Sequence[str]]
 
     def only(self, kept: list[bool]) -> "Chunk":
-        columns: list[Sequence[str]] = [list(compress(each, kept)) for each in self.columns]
+        columns = [list(compress(each, kept)) for each in self.columns]
         return Chunk(list(compress(self.lines, kept)), self.times[kept], columns)
 
 
