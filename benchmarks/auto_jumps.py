@@ -1,4 +1,4 @@
-"""`auto` on landscapes that change in jumps, against its targets; see docs/how-it-works/auto.md.
+"""`auto` on landscapes that change in jumps, against its targets.
 
 Writes results/auto-PART.json after each row. Finished runs are kept, so the same command resumes.
 Exits with 1 on a missed target. A figure within two standard errors of its target meets it.

@@ -1,20 +1,25 @@
 """A whole run (optimizer, landscape and metrics) beside DEAP's bare Moving Peaks landscape.
 
 Both are timed by CPU time, in turns, and the medians are compared. Exits with 1 on a missed target.
+It writes results/harness_speed.json.
 """
 
 import argparse
+import json
+import os
 import random
 import statistics
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from deap.benchmarks import movingpeaks
 
 from dynopt.bench import run_once
 
+RESULTS = Path(__file__).parents[1] / "results" / "harness_speed.json"
 TARGETS = {"chpso": 2.0, "pso-cp": 0.5}
 """The most that a run may cost, in multiples of DEAP's landscape."""
 
@@ -51,11 +56,19 @@ def main() -> int:
         for name in args.optimizers:
             seconds[name].append(cpu_seconds(partial(run_once, name, problem, seed)))
 
+    evaluations = PERIOD * args.environments
+    medians = {name: 1e6 * statistics.median(each) / evaluations for name, each in seconds.items()}
+    method = {
+        "environments": args.environments,
+        "repeats": args.repeats,
+        "load": os.getloadavg()[0],
+    }
+    RESULTS.write_text(json.dumps(method | {"microseconds": medians}, indent=1) + "\n")
+
     missed = False
-    for name, times in seconds.items():
-        each = statistics.median(times) / (PERIOD * args.environments)
-        ratio = statistics.median(times) / statistics.median(seconds["DEAP"])
-        line = f"{name:<10} {each * 1e6:6.2f} us an evaluation, {ratio:.2f} times DEAP"
+    for name, each in medians.items():
+        ratio = each / medians["DEAP"]
+        line = f"{name:<10} {each:6.2f} us an evaluation, {ratio:.2f} times DEAP"
         if name in TARGETS:
             missed |= ratio > TARGETS[name]
             line += f" (target {TARGETS[name]}: {'missed' if ratio > TARGETS[name] else 'met'})"

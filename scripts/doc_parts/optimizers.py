@@ -4,7 +4,7 @@ import inspect
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from dynopt.optimizers.registry import optimizer_names, optimizer_type
@@ -54,12 +54,12 @@ def options(names: list[str]) -> Iterator[str]:
 
 def diagrams(names: list[str]) -> Iterator[str]:
     tables = {name: getattr(optimizer_type(name), "transitions", None) for name in names}
-    drawn = _grouped((_mermaid(table), name) for name, table in tables.items() if table)
+    drawn = _grouped((mermaid(table), name) for name, table in tables.items() if table)
     for diagram, users in drawn.items():
         yield f"Phases{_only(users, names)}:\n\n```mermaid\n{diagram}\n```"
 
 
-def _mermaid(table: dict[str, list[str]]) -> str:
+def mermaid(table: Mapping[Any, Iterable[str]]) -> str:
     edges = [f"    {phase} --> {following}" for phase in table for following in table[phase]]
     return "\n".join(
         ["stateDiagram-v2", "    direction LR", f"    [*] --> {next(iter(table))}", *edges]

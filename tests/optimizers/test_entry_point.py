@@ -7,7 +7,9 @@ import sys
 import tomllib
 from pathlib import Path
 
-PAGE = (Path(__file__).parents[2] / "docs/guides/adding-an-optimizer.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/adding-an-optimizer.md").read_text(
+    encoding="utf-8"
+)
 
 USER = """
 import dynopt

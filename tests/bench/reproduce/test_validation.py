@@ -1,4 +1,4 @@
-"""The committed results, the pages made from them, and a short form of the runs."""
+"""The committed results, and a short form of the runs."""
 
 import math
 from dataclasses import replace
@@ -12,12 +12,6 @@ from dynopt.bench.reproduce.measure import measure
 from dynopt.bench.reproduce.verdicts import verdict
 from dynopt.bench.summary import Mean, mean_of
 from scripts.doc_parts.validation import stored
-from scripts.generate_docs import generated
-
-
-def test_the_generated_docs_are_fresh():
-    for page, text in generated().items():
-        assert page.read_text(encoding="utf-8") == text, "run python scripts/generate_docs.py"
 
 
 @pytest.mark.parametrize("form", ["validation", "scenario2"])

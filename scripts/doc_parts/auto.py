@@ -1,0 +1,32 @@
+"""The figures of `auto`, from results/auto-*.json and results/plants-*.json, and its phases."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+
+from benchmarks import auto_tables
+from benchmarks.plants import bbob, regret
+from dynopt.optimizers.auto.plant.state import TRANSITIONS
+from scripts.doc_parts import DOCS, measured
+from scripts.doc_parts.optimizers import mermaid
+
+_ONE_TABLE = ("bbob", "trust", "new-hill", "bayesian", "solar", "burner", "detection", "speed")
+
+
+def parts() -> dict[str, str]:
+    tables: dict[str, Callable[[], str]] = {
+        **{f"plants-{suite}": partial(regret.table, suite) for suite in regret.SUITES},
+        **{f"plants-{name}": partial(_table_of, name) for name in _ONE_TABLE},
+        "plants-bbob-gp": bbob.gp_table,
+        "auto-mpb": auto_tables.peaks,
+        "auto-shapes": auto_tables.shapes,
+        "auto-cost": auto_tables.cost,
+        "auto-ablation": auto_tables.ablation,
+    }
+    placed = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
+    tables = {name: table for name, table in tables.items() if f"generated: {name} " in placed}
+    return measured(tables) | {"plant-phases": f"```mermaid\n{mermaid(TRANSITIONS)}\n```"}
+
+
+def _table_of(benchmark: str) -> str:
+    return str(import_module(f"benchmarks.plants.{benchmark.replace('-', '_')}").table())
