@@ -1,6 +1,6 @@
 """The service's speed and size beside its rivals: python -m benchmarks.service_speed
 
-It writes results/service_speed.json, and the table in docs/guides/operation.md.
+It writes results/service_speed.json.
 """
 
 import argparse
@@ -8,7 +8,6 @@ import json
 import multiprocessing
 import os
 import platform
-import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -24,7 +23,6 @@ from benchmarks.service.timing import figure, interleaved, ratio
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "results" / "service_speed.json"
-PAGE = ROOT / "docs/guides/operation.md"
 
 
 def measure_steps(rounds: int, folder: Path) -> dict[str, list[float]]:
@@ -116,17 +114,15 @@ def main() -> None:
     parser.add_argument("--sessions", type=int, default=1_000)
     parser.add_argument("--tells", type=int, default=1_000_000)
     parser.add_argument("--folder", type=Path, default=ROOT / "build", help="on a disk, not tmpfs")
-    parser.add_argument("--print-only", action="store_true", help="write neither file")
+    parser.add_argument("--print-only", action="store_true", help="store nothing")
     flags = parser.parse_args()
 
     flags.folder.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=flags.folder) as folder:
         results = measure(flags.rounds, flags.sessions, flags.tells, Path(folder))
-    print(text := table(results))
+    print(table(results))
     if not flags.print_only:
         RESULTS.write_text(json.dumps(results, indent=1) + "\n")
-        marked = re.compile(r"(?<=<!-- speed -->\n).*(?=<!-- /speed -->)", re.DOTALL)
-        PAGE.write_text(marked.sub(lambda _: f"{text}\n", PAGE.read_text("utf-8")), "utf-8")
 
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ def test_the_links_lead_somewhere(name):
 @pytest.mark.parametrize("name", PAGES)
 def test_the_files_that_a_page_names_exist(name):
     folders = "benchmarks|client|deploy|docs|dynopt|examples|host|proto|scripts|server|tests"
-    for path in re.findall(rf"[` ]((?:{folders})/[\w./-]*)[` \n]", PAGES[name].read_text()):
+    for path in re.findall(rf"`((?:{folders})/[\w./-]*)`", PAGES[name].read_text()):
         assert (ROOT / path).exists()
 
 

@@ -61,9 +61,12 @@ def rounded(value: float, digits: int = 4) -> float:
 
 def mean_and_error(values: ArrayLike) -> str:
     runs = np.asarray(values)
-    if len(runs) == 1:
+    if not np.ptp(runs) > 0:
         return f"{runs.mean():.3g}"
-    return f"{runs.mean():.3g} ± {rounded(runs.std(ddof=1) / len(runs) ** 0.5, 2):g}"
+    error = runs.std(ddof=1) / len(runs) ** 0.5
+    # Both end at the error's second digit.
+    places = max(0, 1 - int(np.floor(np.log10(error))))
+    return f"{runs.mean():.{places}f} ± {error:.{places}f}"
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -21,7 +21,9 @@ def measured(tables: Mapping[str, Callable[[], str]]) -> dict[str, str]:
     for name, table in tables.items():
         try:
             texts[name] = table()
-        except (FileNotFoundError, KeyError) as missing:
+            if texts[name].endswith("---|"):
+                raise KeyError("no rows")
+        except (FileNotFoundError, KeyError, TypeError) as missing:
             warnings.warn(f"{name} is not measured: {missing!r}", stacklevel=2)
             texts[name] = NOT_MEASURED
     return texts

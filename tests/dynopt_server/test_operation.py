@@ -50,7 +50,7 @@ def test_every_flag_can_come_from_the_environment_and_is_documented(name):
     given = parse_flags([*needed, flag, value] if value else [*needed, flag], {})
     assert parse_flags(needed, {f"DYNOPT_SERVER_{name.upper()}": value or "true"}) == given
     assert given != parse_flags(needed, {})
-    assert f"`{flag}" in (Path(__file__).parents[2] / "docs/guides/operation.md").read_text()
+    assert f"`{flag}" in (Path(__file__).parents[2] / "docs/reference/server.md").read_text()
 
 
 def test_the_defaults_are_loopback_and_a_file_and_a_flag_beats_the_environment():
