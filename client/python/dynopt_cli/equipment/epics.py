@@ -47,17 +47,8 @@ class Epics(Connector):
             raise self.lost(f"no server answers for {', '.join(names[:5])}")
 
     def read(self, tags: Sequence[Tag]) -> list[Reading]:
-        # All requests go out before the first reply is awaited.
-        asked = [self._ask(tag) for tag in tags]
-        try:
-            return [
-                each
-                if isinstance(each, Reading)
-                else _reading(each.get(timeout=self.table.timeout))
-                for each in asked
-            ]
-        except Empty:
-            raise self.lost("") from None
+        # One by one: replies to a burst can each wait 40 ms on a server without TCP_NODELAY.
+        return [self._read(tag) for tag in tags]
 
     def writable_type(self, tag: Tag) -> str:
         channel = self._connected(tag).channel
@@ -86,19 +77,17 @@ class Epics(Connector):
                 self._context.disconnect(wait=False)
             self._context = None
 
-    def _ask(self, tag: Tag) -> Reading | SimpleQueue[Any]:
+    def _read(self, tag: Tag) -> Reading:
         if tag.tag not in self._channels:
             return wrong_tag("no server has such a process variable")
         variable = self._connected(tag)
         kind, count = variable.channel.native_data_type.name, variable.channel.native_data_count
         if kind not in _TYPES or count != 1:
             return wrong_tag(f"it holds {'an array' if count != 1 else 'text'}, and not a number")
-        replies: SimpleQueue[Any] = SimpleQueue()
         try:
-            variable.read(data_type="time", wait=False, callback=replies.put)
+            return _reading(variable.read(data_type="time"))
         except (CaprotoError, OSError) as error:
             raise self.lost(error) from None
-        return replies
 
     def _connected(self, tag: Tag) -> PV:
         variable = self._channels[tag.tag]
