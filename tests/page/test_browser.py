@@ -107,14 +107,17 @@ def test_a_long_history_is_thinned_and_a_zoom_brings_back_every_point(page, tmp_
         shown = datetime.fromisoformat(drawn(page, "observed")[-1]).replace(tzinfo=UTC)
         assert shown.timestamp() == pytest.approx(next(session.history(2999)).recorded_at, abs=0.01)
 
+        for value in range(3001, 3061):
+            session.observe(params, value)
+        last = session.describe().last_event
         newest = page.locator("#events .sequence").first
         page.check("#routine")
-        expect(newest).to_have_text("3,000")
+        expect(newest).to_have_text(f"{last:,}")
         page.click("#older")
-        expect(newest).to_have_text("2,950")
+        expect(newest).to_have_text(f"{last - 50:,}")
         session.observe(params, 4000)
         page.click("#latest")
-        expect(newest).to_have_text("3,001")
+        expect(newest).to_have_text(f"{last + 1:,}")
 
 
 def figure(page, place, series, axis="y"):
