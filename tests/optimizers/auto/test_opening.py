@@ -77,6 +77,21 @@ def test_an_early_change_is_noticed(noise, when):
     assert plant.miss(session) < 0.05
 
 
+@pytest.mark.parametrize("wild", [1e6, -1e6])
+@pytest.mark.parametrize("when", [0, 2, 5])
+def test_a_wild_early_reading_is_neither_a_memory_nor_a_top(wild, when):
+    session, plant = session_of(), Bowl(noise=0.002)
+    events = drive(session, plant, when)[1] + drive(session, lambda params: wild, 1)[1]
+    events += drive(session, plant, 35)[1]
+    assert not {event.kind for event in events} & {"response_learned", "change_detected"}
+    assert plant.miss(session) < 0.05
+
+
+def test_one_knob_of_six_that_matters_is_found():
+    session = dynopt.Session({f"x{j}": (0, 1) for j in range(6)}, goal="minimize", seed=1)
+    assert bests(session, lambda params: (params["x1"] - 0.83) ** 2, 30)[-1].value < 1e-5
+
+
 def history(plant, count, rng):
     points = [at_shares(rng.random(), rng.random()) for _ in range(count)]
     return [dynopt.Observation(point, plant(point), historical=True) for point in points]

@@ -23,6 +23,8 @@ _RISK = {True: 0.03, False: 0.1}
 """The chance of a failure that a probe may take: when live, and when not."""
 _PACE = 2.0
 """The radii that an edge may be expected to move within its memory."""
+GROSS = 1000.0
+"""A reading that stands alone by so many times the range of the others is wild."""
 _GAP = 5.0
 """A cliff is so many times deeper than the relief of the ground above it."""
 _BESIDE = 3.5
@@ -93,6 +95,16 @@ def nearer_to_failure(window: Window, rows: Array, points: Array) -> Array:
         return np.zeros(len(points), bool)
     distances = ((points[:, None] - window.points[rows]) ** 2).sum(axis=2)
     return np.asarray(distances[:, bad].min(axis=1) < distances[:, ~bad].min(axis=1))
+
+
+def stand_alone(values: Array, factor: float) -> Array:
+    """Which one or two values lie further from all others than so many times their range."""
+    ranked, alone = np.sort(values), np.zeros(len(values), bool)
+    for low, high in ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2)):
+        rest = ranked[low : len(ranked) - high]
+        if len(rest) >= 2 + 2 * (low + high) and (reach := factor * (rest[-1] - rest[0])):
+            alone |= (values < rest[0] - reach) | (values > rest[-1] + reach)
+    return alone
 
 
 def over_a_cliff(points: Array, values: Array) -> Array:

@@ -39,6 +39,9 @@ def hear(machine: Machine, request: Request) -> None:
         if observed and window.last > check.first + _LONGEST_CHECK:
             machine.resume()
         return
+    if state.search and not state.tracker and vetting.refuted(state.search, check, record):
+        _pass(machine, check)
+        return
     deviation = _deviation(machine, check)
     if deviation is None:
         # It was taken out of the model's sight, where a plant that lags may still be.

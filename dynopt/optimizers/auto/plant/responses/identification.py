@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from dynopt.events import EventKind
+from dynopt.optimizers.auto.plant.edges import stand_alone
 from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.readings.window import SETTLED
 from dynopt.optimizers.auto.plant.responses.likelihood import Likelihood
@@ -25,6 +26,10 @@ _GROWTH = (0.15, 2.0)
 """The next look comes when the readings have grown by a share, which rises while nothing is new."""
 _WAITS = (25, 400)
 """Or by so many readings, after news and after none."""
+_SPARE = 12
+"""The readings, beyond two for each knob, that it takes to be sure."""
+_ALONE = 20.0
+"""A reading that stands alone by so many times the range of the others fits any response."""
 _OPENING = 80
 _TOO_SLOW = 60.0
 """In readings."""
@@ -89,6 +94,7 @@ class Identification:
         channel, turn = self.looks % window.channels, self.looks // window.channels
         current, self.looks = record.responses[channel], self.looks + 1
         rows = rows[-min(_ROWS + 5 * window.dimension + int(2 * record.settling), _MOST_ROWS) :]
+        rows = rows[~stand_alone(window.values[rows, channel], _ALONE)]
         chained = (window.seconds[rows] < SETTLED).sum()
         # A sensor that shows only a few levels sticks as if it had a memory.
         levels = len(np.unique(window.values[rows, channel]))
@@ -122,7 +128,7 @@ class Identification:
             self.announced[channel], self.evidence[channel] = best, 0.0
             return best
         evidence = judge.evidence(best) - judge.evidence(Response())
-        if min(self.evidence[channel], evidence / 1.5) > _SURE:
+        if min(self.evidence[channel], evidence / 1.5) > _SURE and judge.spare >= _SPARE:
             self.announced[channel], self.reliefs[channel] = best, judge.relief
         self.evidence[channel] = evidence
         return best if evidence > _LIKELY / 2 else Response()

@@ -58,6 +58,10 @@ class Likelihood:
         self._bordered[:, -1, :-1] = self._bordered[:, :-1, -1] = values
 
     @property
+    def spare(self) -> int:
+        return len(self._rows) - 2 * self._coordinates.dimension
+
+    @property
     def relief(self) -> float:
         return float(self._values.std())
 

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.edges import Edge, find_edge, over_a_cliff
+from dynopt.optimizers.auto.plant.edges import GROSS, Edge, find_edge, over_a_cliff, stand_alone
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.readings.window import Label
@@ -49,6 +49,8 @@ class Search:
     """Those that are still to be stepped along."""
     rows: list[int] = field(default_factory=list)
     """The numbers of its readings."""
+    gross: list[int] = field(default_factory=list)
+    """Those that are left out for now, as far too low."""
     surrogate: Surrogate | None = None
     trials: int = 0
     held: int = 0
@@ -155,6 +157,7 @@ class Search:
             self.refit(record, limits)
 
     def refit(self, record: Record, limits: Limits) -> None:
+        self._mark_gross(record)
         self._mark_cliffs(record)
         rows, size = self.good(record), len(self.centre)
         if len(rows) > max(size, 2) and size <= MOST_DIMENSIONS and not self.axes:
@@ -243,6 +246,20 @@ class Search:
         if len(record.conditions):
             return self.top_under(record, record.conditions, limits)
         return incumbent.by_surrogate(self.surrogate, record, limits)
+
+    def _mark_gross(self, record: Record) -> None:
+        """A reading far below all others is left out, until others come near it."""
+        window = record.window
+        earlier = [row - window.first for row in self.gross if window.holds(row)]
+        rows = np.union1d(
+            self.good(record), [row for row in earlier if window.labels[row] == Label.DROP]
+        )
+        rows = rows.astype(int)
+        values = window.values[rows, 0]
+        gross = stand_alone(values, GROSS) & (values < (np.median(values) if len(rows) else 0))
+        window.labels[rows] = np.where(gross, Label.DROP, Label.GOOD)
+        if (numbers := (rows[gross] + window.first).tolist()) != self.gross:
+            self.gross, self.surrogate = numbers, None
 
     def _mark_cliffs(self, record: Record) -> None:
         window, rows = record.window, self.good(record)

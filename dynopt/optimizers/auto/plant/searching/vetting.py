@@ -3,6 +3,7 @@
 import numpy as np
 
 from dynopt.optimizers.auto.plant.changes import Check, Deviation
+from dynopt.optimizers.auto.plant.edges import stand_alone
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.readings.window import Label
@@ -18,21 +19,41 @@ _DIGITS = 1e-14
 _YOUNG = 40
 """With fewer readings, a surprise more likely means that the response is wrong."""
 _LONE = 10.0
-"""A reading that tops the others by so many times their range is repeated."""
+"""A best reading that tops the others by so many times their range is repeated."""
 
 
 def check_due(search: Search, record: Record) -> bool:
     """The first repeat waits until the steepest part of the climb is over."""
     size, waited = len(search.centre), search.trials - search.checked
-    if record.lag or waited < 4:
+    if record.lag or waited < 3:
         return False
     if record.diagnosis.regime is None:
         first = 2 * size + 8 if size <= MOST_DIMENSIONS else SCALE_STEPS + 1
         if search.trials >= first:
             return True
-    values = np.sort(record.window.values[search.good(record), 0])
-    lone = len(values) > 3 and values[-1] - values[-2] > _LONE * (values[-2] - values[0])
-    return bool(lone) or waited >= 3 * size + 12
+    return waited >= 3 * size + 12 or _stands_alone(search, record, search.centre_row(record))
+
+
+def _stands_alone(search: Search, record: Record, row: int | None) -> bool:
+    rows = search.good(record)
+    alone = rows[stand_alone(record.window.values[rows, 0], _LONE)] + record.window.first
+    return row in alone.tolist() and len(alone) == 1
+
+
+def refuted(search: Search, check: Check, record: Record) -> bool:
+    """The check's point had a reading far from all others, and its repeat is among those."""
+    window, row = record.window, check.reference
+    if row is None or not _stands_alone(search, record, row):
+        return False
+    usual, repeat = (
+        float(np.median(window.values[search.good(record), 0])),
+        window.value(window.last),
+    )
+    if abs(repeat - usual) > abs(window.value(row) - usual) / 3:
+        return False
+    window.relabel(row, Label.IGNORED)
+    check.reference, check.suspect, search.surrogate = None, None, None
+    return True
 
 
 def surprised(search: Search, record: Record) -> bool:
