@@ -155,7 +155,7 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         state, now = self.state, np.clip(conditions, -1e3, 1e3)
         if len(now) and not np.array_equal(now, state.record.conditions):
             state.record.conditions = now
-            self._guarded(lambda: revision.follow_conditions(state, self.limits))
+            self._guarded(lambda: revision.follow_conditions(Machine(state, self.limits)))
             if state.estimate:
                 state.estimate = self._guarded(lambda: self._recommend(now))
 
@@ -232,9 +232,5 @@ class PlantEngine(Optimizer[AutoSettings, State]):
             with np.errstate(all="raise", under="ignore"):
                 return act()
         except (ArithmeticError, np.linalg.LinAlgError):
-            import os
-
-            if os.environ.get("STRICT"):
-                raise
             revision.start_again(Machine(self.state, self.limits))
             return None

@@ -43,6 +43,8 @@ class Limits:
         # split into blocks that take turns.
         count = -(-size // (12 if size <= 24 else 8 if size <= 64 else 4))
         self.spans = list(pairwise(size * part // count for part in range(count + 1)))
+        # With conditions the model has many more terms, and fewer digits to spare.
+        self._narrowest = 1e-3 if domain.conditions else _NARROWEST
         self._least = _CELLS * np.array(self.cube.cells)
         # The two probes of a pair must lie within one step of each other.
         self._most = np.minimum(_WIDEST, self.steps / (2 * REACH[1]))
@@ -63,7 +65,9 @@ class Limits:
         span = slice(first, first + len(axes))
         most = self._most[span, None]
         left, lengths, right = np.linalg.svd(axes / most)
-        lengths = np.minimum(np.maximum(lengths, max(_NARROWEST, 1e-4 * min(lengths[0], 1))), 1)
+        lengths = np.minimum(
+            np.maximum(lengths, max(self._narrowest, 1e-4 * min(lengths[0], 1))), 1
+        )
         axes = most * (left * lengths @ right)
         if self.cube.coarsest_cell:
             axes *= np.maximum(self._least[span] / np.linalg.norm(axes, axis=1), 1)[:, None]

@@ -21,12 +21,14 @@ from dynopt.optimizers.auto.plant.remapping import (
 from dynopt.optimizers.auto.plant.scouts.leader import Leader, leader_of
 from dynopt.optimizers.auto.plant.searching.search import MOST_DIMENSIONS, Search
 from dynopt.optimizers.auto.plant.searching.surrogate import Surrogate
-from dynopt.optimizers.auto.plant.state import State
+from dynopt.optimizers.auto.plant.state import Phase, State
 from dynopt.optimizers.auto.plant.tracking import summaries
 from dynopt.optimizers.contract import Estimate, Reading, Remap, Status
 
 _ECHO = 12
 """A change that was found within so many readings of a withdrawn one may be due to it."""
+_NOVEL = 40
+"""Conditions that are further from all seen than so many radii of the probes need a search."""
 _RECENT = 60
 _STALE = 40.0
 """The sum by which squared errors, less what chance allows, show that older data has gone stale."""
@@ -115,10 +117,15 @@ def adopt(machine: Machine, hills: Sequence[Hill], relapses: int | None) -> Esti
     return Estimate(best, hills[0].value)
 
 
-def follow_conditions(state: State, limits: Limits) -> None:
+def follow_conditions(machine: Machine) -> None:
     """The conditions have moved, and the top with them, before any reading shows it."""
-    record = state.record
+    state, record, window, limits = machine.state, machine.record, machine.window, machine.limits
     state.hills.note_conditions()
+    rows = window.good(record.since)
+    if state.tracker and state.phase is Phase.TRACK and len(rows):
+        novelty = np.linalg.norm(window.conditions[rows] - record.conditions, axis=1).min()
+        if min(novelty, 1) > _NOVEL * state.tracker.model.block.radius:
+            machine.start_search(machine.home(), limits.first_step, (rows + window.first).tolist())
     if state.tracker:
         model = state.tracker.model
         model.block.aim(model.situation(record.conditions, limits))

@@ -112,7 +112,7 @@ def _react(machine: Machine, check: Check, expected: float, observed: float) -> 
         machine.notices.append(Notice(EventKind.CHANGE_DETECTED, source, expected, observed))
     if not check.signalled:
         machine.note_change(check.first)
-    if state.tracker:
+    if state.tracker and not reaction.out_of_reach(state.tracker, check):
         state.search = None
         reaction.react(state.tracker, check, record, machine.limits)
         machine.resume()

@@ -81,5 +81,9 @@ def _take_stock(machine: Machine, tracker: Tracker) -> None:
     elif window.last >= (state.tops[-1].row if state.tops else 0) + _TOP_EVERY:
         top = summaries.top_of_model(tracker.model, record, limits)
         state.tops = [*(each for each in state.tops if each.row >= window.first), top]
+        noise = tracker.model.noises[0]
+        if record.lag and noise.misfit > 2 * noise.least:
+            # The response may be what does not fit.
+            state.identification.due = window.last
         if better := summaries.rescheduled(top, tracker.model, record, limits):
             machine.start_tracking(better, tracker.reference)

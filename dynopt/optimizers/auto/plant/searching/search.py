@@ -27,6 +27,7 @@ SCALE_STEPS = 4
 _GROW, _SHRINK = 1.6, 0.6
 _WIDEN = 1.25
 """With each reading, while all is flat."""
+_SLUGGISH = 4.0
 _FINEST = 1e-6
 _SIGNAL = 2.0
 """The region shrinks until its rim is only so many times the noise below the centre."""
@@ -139,6 +140,9 @@ class Search:
             self.misses = 0
             if self._lost_in_noise(self.surrogate, record):
                 self.stalls += 1 / (3 if self.surrogate.drifting else 1)
+            elif record.lag and self.radius < self.step * min(record.lag, _SLUGGISH) / 2:
+                # The plant would hardly follow a smaller step.
+                self.stalls += 1 / (1 + record.lag / 2)
             elif record.diagnosis.regime or self.radius > self.step or record.lag:
                 # Until the noise is known, smaller steps might be lost in it.
                 self.radius *= _SHRINK

@@ -20,8 +20,8 @@ _DAMPINGS = (1e-9, 0.03, 0.2, 0.6, 1.0, 3.0)
 """In units of the damping that would keep a step on a plane within the region."""
 _CLOUD = np.geomspace(0.1, 1, 48)[:, None]
 """The widths of some random points around one, against the widest."""
-_DITHER, _WIDEST_DITHER = 0.4, 0.08
-"""In radii, and in the unit cube."""
+_DITHER, _WIDEST_DITHER = 0.4, 0.8
+"""In radii, and in first steps."""
 _BESIDE = 0.3
 _APART = 0.4
 """In radii: how far a point keeps from one whose reading is still to come."""
@@ -125,7 +125,9 @@ def next_trial(
     point = choose(np.vstack(candidates))
     if record.lag or surrogate.drifting:
         # A smooth path would confound the knobs with time, and hide the response.
-        dither = rng.standard_normal(size) * min(_DITHER, _WIDEST_DITHER / region.radius)
+        dither = rng.standard_normal(size) * min(
+            _DITHER, _WIDEST_DITHER * limits.first_step / region.radius
+        )
         shaken = region.steps(point) + dither / np.sqrt(size)
         [shaken] = region.points(shaken[None])
         if not surrogate.breaks(shaken, conditions, limits, limits.probe_margin):

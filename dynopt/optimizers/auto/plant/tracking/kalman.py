@@ -25,6 +25,7 @@ _RESHAPE = 0.01
 """The squared share by which the curvature may change within one memory."""
 _OUTLIER = 9.0
 """A squared error of more variances than this counts the less, the larger it is."""
+_DIGITS = 1e-10
 _SLOW = 80
 """With a longer memory than this, a plant counts as still."""
 _STILL = len(_WANDERING)
@@ -130,7 +131,8 @@ class Bank:
     def learn(self, factors: Array, value: float, scatter: float) -> tuple[float, float]:
         """Take in a reading of variance `scatter`. Return its error, and the variance expected."""
         links = self.covariances @ factors
-        variances = np.maximum(links @ factors, 0) + scatter
+        # A reading that seemed sharper than the covariances' digits would make them indefinite.
+        variances = np.abs(links @ factors) + scatter + _DIGITS * (self._diagonals() @ factors**2)
         errors = value - self.means @ factors
         error, variance = float(self.weights @ errors), float(self.weights @ variances)
         deviations = np.sqrt(variances)

@@ -51,6 +51,13 @@ def carry_on(tracker: Tracker, check: Check, record: Record, limits: Limits) -> 
         tracker.proceed(role, record, limits)
 
 
+def out_of_reach(tracker: Tracker, check: Check) -> bool:
+    """The probes are so small for this change that nothing of the model is worth keeping."""
+    block = tracker.model.block
+    tiny = block.radius < _WIDEST_AFTER_CHANGE / 30 and abs(check.change) > 1e4 * block.loss
+    return tiny and not (check.channel or check.rate)
+
+
 def react(tracker: Tracker, check: Check, record: Record, limits: Limits) -> None:
     """The level has changed. Unless it is still moving, the top may be some way off."""
     model, block = tracker.model, tracker.model.block

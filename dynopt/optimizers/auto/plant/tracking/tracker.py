@@ -114,8 +114,21 @@ class Tracker:
                 model.learn(view, channel)
         if request.role is Role.SUMMIT:
             self.reference = row
+        elif request.role is Role.PROBE and record.lag > 1:
+            self._hear_hold(record)
         self.proceed(request.role, record, limits)
         return None
+
+    def _hear_hold(self, record: Record) -> None:
+        """Behind a lag two readings differ by the transient, but their second difference hardly."""
+        window = record.window
+        rows = window.good(window.last - 2)
+        if len(rows) == 3 and np.ptp(window.points[rows], axis=0).max() < self.model.block.radius:
+            for channel, noise in enumerate(self.model.noises):
+                views = self.model.views(record, rows, channel)
+                errors = [self.model.forecast(view, channel)[0] for view in views if view]
+                if len(errors) == 3:
+                    noise.hear_repeat((errors[0] - 2 * errors[1] + errors[2]) / math.sqrt(3))
 
     def _is_back(self, value: float, error: float) -> bool:
         """A reading at the former level may mean that the change was a run of wild readings."""
@@ -130,7 +143,7 @@ class Tracker:
     def hear_repeat(self, earlier: int, record: Record) -> None:
         """The newest row repeats one that was taken just before."""
         row = record.window.last
-        if record.lag and not self.model.view(record, earlier, 0):
+        if record.lag > 1 or (record.lag and not self.model.view(record, earlier, 0)):
             return
         if record.window.value(earlier) == record.window.value(row) and record.saturated(row):
             return
@@ -190,6 +203,7 @@ class Tracker:
             requests.append(Request(Role.REPEAT, tuple(record.window.point(row).tolist()), row))
         due = min(4 + 2 * noise.repeats, 30) * (3 if block.climbing else 1)
         repeat = self.since_repeat >= due or (noise.repeats < _FIRST_REPEATS and self.rounds > 0)
+        repeat &= record.lag <= 1
         moved = True
         if row is not None:
             offset = model.situation(record.conditions, limits).offset
