@@ -13,13 +13,16 @@ TORCH ?= torch==2.13.0
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest -n auto --dist worksteal --ignore=$(XOPT_TESTS)
 
-.PHONY: demo demo-opcua test test-slow test-xopt test-floor lint generate check-generated
+.PHONY: demo demo-opcua docs test test-slow test-xopt test-floor lint generate check-generated
 
 demo: $(VENV)/.solar-plot
 	$(BIN)/python -m examples.solar.demo
 
 demo-opcua: $(VENV)/.opcua-dashboard
 	$(BIN)/python examples/opcua/demo.py
+
+docs: $(VENV)/.docs
+	$(BIN)/zensical build --clean --strict
 
 test: $(VENV)/.test
 	$(PYTEST) -m "not slow"

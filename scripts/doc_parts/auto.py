@@ -7,7 +7,7 @@ from importlib import import_module
 from benchmarks import auto_tables
 from benchmarks.plants import bbob, regret
 from dynopt.optimizers.auto.plant.state import TRANSITIONS
-from scripts.doc_parts import DOCS, measured
+from scripts.doc_parts import measured
 from scripts.doc_parts.optimizers import mermaid
 
 _ONE_TABLE = ("bbob", "trust", "new-hill", "bayesian", "solar", "burner", "detection", "speed")
@@ -23,8 +23,6 @@ def parts() -> dict[str, str]:
         "auto-cost": auto_tables.cost,
         "auto-ablation": auto_tables.ablation,
     }
-    placed = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
-    tables = {name: table for name, table in tables.items() if f"generated: {name} " in placed}
     return measured(tables) | {"plant-phases": f"```mermaid\n{mermaid(TRANSITIONS)}\n```"}
 
 
