@@ -83,6 +83,12 @@ class Scouts:
         scout.retry_until = radius / _RETRY_SHRINKS
         return scout
 
+    def enter_epoch(self, first_change: bool) -> None:
+        self.owed, self.leads = 0.0, []
+        if first_change:
+            # The retries so far were set against the opening's climb, not against a climber's.
+            self.retried_at, self.retry_gap = self.sent, _LEAST_RETRY_GAP
+
     def arrive(
         self,
         scout: Climber,

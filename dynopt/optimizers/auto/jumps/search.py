@@ -98,10 +98,10 @@ class Search:
         for scout in list(memory.scouts.values()):
             if scout.value >= state.best_value > WORST:
                 memory.promote(scout)
+        self._scouts.enter_epoch(first_change=not self._experience.last_age)
         memory.enter_epoch(self._experience)
-        state.out, state.current, self._scouts.leads = {}, 0, []
+        state.out, state.current = {}, 0
         state.best_point, state.best_value, state.position_value = (), WORST, WORST
-        self._scouts.owed = 0.0
         if self._cube.coarsest_cell:
             # Off a grid a neighbour serves as well, but here a failed cell may now be the best.
             state.recall.values.clear()

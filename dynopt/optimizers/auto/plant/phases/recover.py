@@ -10,7 +10,7 @@ from dynopt.optimizers.auto.plant.state import Phase
 _LOST = 8
 """Failures in a row."""
 _HOME_EVERY = 4
-_FIRST_RADIUS, _GROWTH = 0.02, 1.2
+_FIRST_RADIUS, _GROWTH, _MOST_GROWTHS = 0.02, 1.2, 26
 
 
 def plan(machine: Machine) -> list[Request]:
@@ -18,9 +18,13 @@ def plan(machine: Machine) -> list[Request]:
     state, cube, home = machine.state, machine.limits.cube, machine.home()
     if state.key % _HOME_EVERY == 0:
         return [Request(Role.CHECK, cube.place(home.tolist()))]
-    radius = _FIRST_RADIUS * _GROWTH ** min(state.failures + len(state.out), 50)
-    if not len(machine.window.good()):
-        radius *= 8
+    growths = min(state.failures + len(state.out), _MOST_GROWTHS)
+    if len(good := machine.window.good()):
+        # A region that has moved may be at any distance from where it was, so each keeps its turns.
+        home = machine.window.points[state.rng.choice(good)]
+        radius = _FIRST_RADIUS * _GROWTH ** (growths * state.rng.random())
+    else:
+        radius = 8 * _FIRST_RADIUS * _GROWTH**growths
     point = state.rng.uniform(np.maximum(home - radius, 0), np.minimum(home + radius, 1))
     return [Request(Role.RECOVER, cube.place(point.tolist()))]
 
