@@ -35,7 +35,7 @@ function recommendation({ best, space, no_feasible_point }) {
   return [
     element("p", "value", number(best.value), doubt),
     best.stale
-      ? element("p", "note warning", "Stale: the system has changed, and no value has come since.")
+      ? element("p", "note warning", "Stale: the system has changed, and no new best is known yet.")
       : element("p", "note", `From ${age}, in epoch ${count(best.epoch)}.`),
     element("div", "scroll", element("table", "", ...rows)),
   ];
