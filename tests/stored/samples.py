@@ -98,7 +98,8 @@ def write_state_file(folder):
     (folder / "plant.toml").write_text('goal = "minimize"\nseed = 1\nspace.x = [-5, 5]\n')
     run_to(folder, 12)
     command(folder, "export", "plant.dynopt", "--output", "plant.jsonl")
-    (folder / "plant.dynopt.lock").unlink()
+    for lock in folder.glob("*.lock"):
+        lock.unlink()
 
 
 WRITERS = {"dumps": write_dumps, "steered": write_steered_dump, "state-file": write_state_file}
