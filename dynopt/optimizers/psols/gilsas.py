@@ -57,7 +57,7 @@ class Gilsas(PhasedOptimizer[GilsasSettings, State]):
 
     @cached_property
     def _search(self) -> PsolsSettings:
-        return PsolsSettings(nds_step=self.settings.nds_step, nds_factor=self.settings.nds_factor)
+        return PsolsSettings.parse(self.settings.model_dump(include={"nds_step", "nds_factor"}))
 
     def initial_state(self, seed: int) -> State:
         rng, count = Random(seed), self.settings.agents
