@@ -17,7 +17,7 @@ def cpp_project(tmp_path_factory):
     return built_once(tmp_path_factory, "cpp", build_cpp)
 
 
-@pytest.fixture(params=["node", pytest.param("cpp", marks=pytest.mark.slow)])
+@pytest.fixture(params=[pytest.param(each, marks=pytest.mark.slow) for each in ("node", "cpp")])
 def language(request):
     return request.param
 

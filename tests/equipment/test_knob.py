@@ -48,6 +48,13 @@ def test_what_the_tag_holds_keeps_the_limits(type, scale, offset, low, width, st
         assert knob.arrived(target, parameter) or knob.came_nearer(before, target)
 
 
+def test_a_bound_that_lies_a_hair_above_a_whole_number():
+    parameter = Parameter(1e-30, 1, max_step=1)
+    knob = knob_at(parameter.low, "int16")
+    assert write(knob, parameter.low, parameter) == 1
+    assert knob.arrived(parameter.low, parameter)
+
+
 def test_a_grid_as_fine_as_the_step_limit_can_be_walked():
     parameter = Parameter(0, 1, step=0.1, max_step=0.1)
     for type, scale in [("int16", 0.1), ("float32", 1), ("float64", 1)]:

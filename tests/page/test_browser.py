@@ -26,6 +26,7 @@ def drawn(page, series, axis="x"):
     )
 
 
+@pytest.mark.slow
 def test_a_visit_with_a_token_shows_a_live_session_and_its_text_as_text(page, tmp_path):
     tokens = {"DYNOPT_SERVER_TOKEN": FULL, "DYNOPT_SERVER_READ_TOKEN": TOKEN}
     with (

@@ -96,6 +96,7 @@ def own_error(problem, scale=1.0, offset=0.0, box=((0, 100),) * 3, goal="maximiz
     return total / 3000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["mpb:dimension=3,peaks=1", "gmpb:dimension=3,peaks=1"])
 @pytest.mark.parametrize(
     "units",
@@ -160,6 +161,7 @@ def test_a_ridge_leaves_no_false_hills_in_the_memory():
     assert len(hills(optimizer)) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", [1e9, 10.5, -1e9])
 def test_one_wrong_reading_does_not_poison_it(wrong):
     for when in [*range(14), *random.Random(0).sample(range(14, 700), 12)]:

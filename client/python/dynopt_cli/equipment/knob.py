@@ -14,7 +14,7 @@ _SETPOINT_TOLERANCE = 0.001
 _READBACK_TOLERANCE = 0.02
 """Shares of the range. A readback is noisy, while a setpoint is at most rounded."""
 _NEXT_TO_GRID = 1e-4
-_INWARD = [0.0, *(2.0**power for power in range(-52, 1))]
+_INWARD = [0.0, *(2.0**power for power in range(-52, 2))]
 
 
 @dataclass
@@ -68,9 +68,12 @@ class Knob:
         return bound if abs(bound - position) <= self.tolerance(parameter) else position
 
     def arrived(self, target: float, parameter: Parameter) -> bool:
+        spacing, gap = self._spacing(parameter), self._bounded(target, parameter) - self.setpoint
         # Just under one spacing, since the nearest value may have lain beyond a bound.
-        near = max(self.tolerance(parameter), self._spacing(parameter) * (1 - 1e-9))
-        return abs(self.setpoint - self._bounded(target, parameter)) <= near
+        if abs(gap) <= max(self.tolerance(parameter), spacing * (1 - 1e-9)):
+            return True
+        following = self.setpoint + math.copysign(spacing, gap)
+        return abs(gap) <= spacing and following != self._bounded(following, parameter)
 
     def came_nearer(self, start: float, target: float) -> bool:
         return abs(target - self.setpoint) < abs(target - start)
