@@ -197,6 +197,7 @@ class Auto(Optimizer[AutoSettings, State]):
         notices = self._engine.adopt(old.hills()) if old.state.record.changes else ()
         for reading in old.exact_readings():
             self._engine.observe(reading)
+        self._engine.note_age(*old.age())
         return notices
 
 

@@ -96,6 +96,10 @@ class JumpTracker(Optimizer[JumpSettings, State]):
         search.current = 0
         return self._reevaluation_notices()
 
+    def note_age(self, least: int, most: int) -> None:
+        """This epoch began so many evaluations ago, which counts toward its length."""
+        self.state.rhythm.began = (self.state.time - most, self.state.time - least)
+
     def best(self) -> Estimate | None:
         search = self.state.search
         return Estimate(search.best_point, search.best_value) if search.best_point else None

@@ -93,6 +93,12 @@ class PlantEngine(Optimizer[AutoSettings, State]):
             for row in (rows[window.values[rows, 0].argmax()], rows[-1])
         ]
 
+    def age(self) -> tuple[int, int]:
+        """The least and the most evaluations that this epoch can have lasted."""
+        record = self.state.record
+        heard = record.window.last + 1
+        return heard - record.since, heard
+
     def adopt(self, hills: Sequence[Hill], relapses: int | None) -> None:
         """Take over hills, the best first. `relapses` says that repeats disagree, and how often."""
         self._revise(lambda machine: revision.adopt(machine, hills, relapses))

@@ -15,7 +15,7 @@ _LONGEST_STRIDE = 4
 _LONGEST_CHECK = 60
 """In readings. While a plant is held, no repeat is ever asked for."""
 _AFTER_SCOUT = 4
-"""A change within so many readings of a scout may be its echo, in a memory not yet known."""
+"""A change within so many readings of a scout may be its echo in the plant's memory."""
 
 
 def plan(machine: Machine) -> list[Request]:
@@ -69,8 +69,15 @@ def _believed(machine: Machine, check: Check) -> bool:
     """Whether nothing but a change explains the repeats. If not, this sees to what follows."""
     state, record = machine.state, machine.record
     if state.tracker:
-        echo = record.instant and state.hills.latest_row >= check.first - _AFTER_SCOUT
-        return not (echo and review_response(machine))
+        untried = record.lag and not (state.tracker.rounds or record.changes)
+        if not untried and state.hills.latest_row < check.first - _AFTER_SCOUT - record.settling:
+            return True
+        if review_response(machine):
+            return False
+        if record.lag:
+            # No response is known so well. A true change will surprise the model again.
+            _pass(machine, check)
+        return not record.lag
     assert state.search
     if check.disproved is not None:
         return True

@@ -119,9 +119,12 @@ class Identification:
     ) -> Response:
         rival, known = judge.likeliest(current, turn), self.announced[channel]
         needed = likely if current.instant else _BETTER if current == known else 0.0
+        # Probes that are much smaller than those which showed the memory may just miss it.
+        relief = self.reliefs[channel]
         if rival.instant and not known.instant:
-            # Probes that are much smaller than those which showed the memory may just miss it.
-            needed = _SURE if judge.relief > self.reliefs[channel] / 10 else math.inf
+            needed = _SURE if judge.relief > relief / 10 else math.inf
+        elif known.dynamic and judge.relief < relief / 3 and not rival.near(known, judge.interval):
+            needed = _SURE
         wins = rival != current and judge.evidence(rival) > judge.evidence(current) + needed
         best = rival if wins else current
         if best.instant or not known.instant:

@@ -62,6 +62,10 @@ class Likelihood:
         return len(self._rows) - 2 * self._coordinates.dimension
 
     @property
+    def interval(self) -> float:
+        return self._record.clock.usual
+
+    @property
     def relief(self) -> float:
         return float(self._values.std())
 
@@ -79,7 +83,7 @@ class Likelihood:
 
     def likeliest(self, current: Response, turn: int) -> Response:
         """By a quick score: the best of a grid, and then of its neighbours."""
-        interval, size = self._record.clock.usual, self._coordinates.dimension
+        interval, size = self.interval, self._coordinates.dimension
         unit = (float(self._coordinates.units[0]) / size**0.5,) * size
         best = current
         if best.instant or turn % 2:
@@ -139,7 +143,7 @@ def _grid(interval: float, units: Point, rows: int) -> Iterator[Response]:
     yield from (Response(delay=delay, lag=2.5 * interval) for delay in (1, 3) if rows > 4 * delay)
     yield from (Response(lag=lag * interval, uneven=True, creep=lag > 2) for lag in (1.0, 4.0))
     yield Response(lag=1.5 * interval, backlash=_times(units, 0.3))
-    yield Response(lag=2 * interval, direct=-0.6)
+    yield from (Response(lag=lag * interval, direct=-0.3 * lag) for lag in (2.0, 4.0))
     yield Response(lag=2 * interval, rebound=2.5)
     yield from (Response(backlash=_times(units, share)) for share in (0.05, 0.2, 0.6))
 

@@ -101,6 +101,9 @@ def next_trial(
     optimism = _EXACT_OPTIMISM if exact else _OPTIMISM[limits.live]
     # An exact reading need not be taken twice, and a noisy one beside the centre teaches little.
     known, apart = (record.window.points[rows], 1e-3) if exact else (region.centre[None], _BESIDE)
+    if not (exact or limits.live):
+        # Trials that keep to a few places would never show that the surrogate is wrong.
+        known = np.vstack([known, record.window.points[rows[-2 * size :]]])
     if len(conditions) or limits.bounds or record.responses[0].lag:
         known = known[:0]
 
@@ -113,7 +116,9 @@ def next_trial(
         if pending:
             barred |= _near(region.steps(points), region.steps(np.array(pending)), _APART)
         if edge and edge.proven:
-            barred |= points @ edge.normal > max(edge.limit, region.centre @ edge.normal) + 1e-6
+            barred |= (
+                points @ edge.normal > np.maximum(edge.limit, region.centre @ edge.normal) + 1e-6
+            )
         return np.asarray(points[np.lexsort((-means - optimism * errors, *violations, barred))[0]])
 
     def cloud(around: Array, width: float) -> Array:
