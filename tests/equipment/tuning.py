@@ -7,6 +7,8 @@ import sys
 import time
 from contextlib import contextmanager
 
+import pytest
+
 from tests.equipment.rigs import ServerRig
 
 PATIENCE = 600
@@ -61,8 +63,14 @@ def tune_through_a_restart(rig, seed, evaluations):
             stood = rig.kill()
             writes_at_restart = len(rig.writes())
             rig.start(**stood)
-        outcome(rig, run)
-    parked = {name: new for name, _, new in rig.writes()}
+        best = outcome(rig, run)["best"]["params"]
+    # A broker acknowledges the last setpoint before the plant has it.
+    deadline = time.monotonic() + 10
+    while True:
+        parked = {name: new for name, _, new in rig.writes()}
+        if parked == pytest.approx(best, rel=0.01) or time.monotonic() > deadline:
+            break
+        time.sleep(0.05)
     return {
         "below_top": ((parked["air"] - 1400) / 100) ** 2 + ((parked["fuel"] - 0.6) / 0.1) ** 2,
         "writes": len(rig.writes()),
