@@ -12,6 +12,8 @@ from dynopt.bench.problems.mpb import Mpb
 from dynopt.optimizers import registry
 from tests.bench.samples import CLOUD, SHORT, Cloud, Drifting, open_local
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cloud(monkeypatch):

@@ -15,6 +15,8 @@ from tests.bench import samples
 from tests.bench.samples import CLOUD, SHORT
 from tests.servers import Server
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch, capsys):
@@ -114,7 +116,6 @@ def test_a_users_file_is_compared_with_no_extras_installed(tmp_path):
     assert done.stderr.count(b"a change") == 4
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("send", "sign"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)])
 def test_ctrl_c_or_a_kill_ends_every_process_and_keeps_the_finished_runs(tmp_path, send, sign):
     line = f"bench -o chpso -p {SHORT} -p mpb:environments=100000 --runs 2 --jobs 2"

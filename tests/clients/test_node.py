@@ -2,7 +2,11 @@
 
 import json
 
+import pytest
+
 from tests.clients.builds import ROOT, run
+
+pytestmark = pytest.mark.slow
 
 
 def test_mistakes_are_refused_by_the_types_and_by_the_client(node_project, shared_server):

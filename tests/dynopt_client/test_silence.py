@@ -17,6 +17,8 @@ from tests.clients.relay import ELSEWHERE, LOOPBACK, Proxy, Relay, takes
 from tests.servers import Server
 from tests.serving import ONE_AT_A_TIME, SERIAL, SPACE, drive
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def relay(server):
@@ -57,7 +59,6 @@ def test_call_timeout_leaves_time_for_the_next_address(server, client, relay, na
         assert both.address == server.address
 
 
-@pytest.mark.slow
 def test_a_frozen_server_is_left_within_30_seconds(server, relay, name, tmp_path, monkeypatch):
     monkeypatch.setattr(tell_stream, "_QUICK_SECONDS", 60)
     monkeypatch.setattr(tell_stream, "_IDLE_SECONDS", 60)

@@ -17,6 +17,8 @@ from tests.dynopt_host.direct import Direct
 from tests.dynopt_server.odd import ODD, Odd
 from tests.serving import PARALLEL, SERIAL, SPACE, drive, eventually, measure
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def odd(monkeypatch):

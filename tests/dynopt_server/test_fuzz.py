@@ -16,6 +16,8 @@ from dynopt.optimizers.registry import optimizer_type
 from dynopt.v1 import dynopt_pb2 as pb
 from tests.serving import SERIAL, SPACE, plain_stub
 
+pytestmark = pytest.mark.slow
+
 REFUSALS = {"INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "OUT_OF_RANGE"}
 ON_A_SESSION = [
     method

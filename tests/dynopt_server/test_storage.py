@@ -26,6 +26,8 @@ from tests.serving import (
     plain_stub,
 )
 
+pytestmark = pytest.mark.slow
+
 HEADLINES = ["auto", "chpso", "pso-cp"]
 OTHERS = [name for name in dynopt.optimizer_names() if name not in HEADLINES]
 
@@ -122,7 +124,6 @@ def test_an_unreadable_session_takes_no_other_down_and_can_be_deleted(tmp_path):
         assert client.delete("a")
 
 
-@pytest.mark.slow
 def test_without_its_optimizer_a_session_can_be_read_and_waits_for_it(tmp_path):
     with Server(tmp_path, env=with_odd(tmp_path)) as server, server.connect() as client:
         drive(client.open("a", SPACE, **ODD), 12)
@@ -175,7 +176,6 @@ def test_a_backup_of_a_running_server_is_restored(server, client, name, tmp_path
         assert drive(other.open(name), 30) == later
 
 
-@pytest.mark.slow
 def test_a_history_of_200_000_is_read_and_recovery_does_not_grow_with_it(tmp_path):
     points = [({"x": 0, "y": index / 100, "z": 1}, -index) for index in range(10_000)]
     with Server(tmp_path) as server, server.connect() as client:

@@ -11,6 +11,8 @@ from pytest import approx  # noqa: PT013
 from dynopt import InvalidArgumentError, Parameter, UnavailableError
 from tests.equipment.rigs import SERVERS, ServerRig
 
+pytestmark = pytest.mark.slow
+
 
 def kinds(*names):
     return pytest.mark.parametrize("kind", names)
@@ -205,7 +207,6 @@ def test_a_server_that_is_down_is_named(kind, tmp_path, use, connect):
     rig.__exit__()
 
 
-@pytest.mark.slow
 @on_servers
 def test_after_a_restart_it_reads_again_before_it_writes(kind, tmp_path, use, connect):
     with use(ServerRig(kind, tmp_path)) as rig:

@@ -20,6 +20,8 @@ from tests.optimizers.auto.plants import (
     shares,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @both_modes
 def test_the_best_follows_an_optimum_that_moves_and_sinks(live):
@@ -165,7 +167,6 @@ def test_a_reloaded_noisy_run_goes_on_identically(live):
     assert asks(5) == asks(240)
 
 
-@pytest.mark.slow
 def test_a_hundred_noisy_coordinates_are_climbed():
     space, rng = {f"x{j}": (0, 1) for j in range(100)}, Bowl().rng
     tops = [rng.uniform(0.2, 0.8) for _ in space]

@@ -3,9 +3,13 @@
 import random
 from itertools import pairwise
 
+import pytest
+
 from dynopt import Parameter
 from tests.optimizers.auto.plants import SPACE, Bowl, at_shares, changes, shares
 from tests.servers import Server
+
+pytestmark = pytest.mark.slow
 
 LIMITED = {name: Parameter(a, b, max_step=0.1 * (b - a)) for name, (a, b) in SPACE.items()}
 

@@ -101,7 +101,7 @@ def next_trial(
     optimism = _EXACT_OPTIMISM if exact else _OPTIMISM[limits.live]
     # An exact reading need not be taken twice, and a noisy one beside the centre teaches little.
     known, apart = (record.window.points[rows], 1e-3) if exact else (region.centre[None], _BESIDE)
-    if not (exact or limits.live):
+    if record.diagnosis.regime and not (exact or limits.live):
         # Trials that keep to a few places would never show that the surrogate is wrong.
         known = np.vstack([known, record.window.points[rows[-2 * size :]]])
     if len(conditions) or limits.bounds or record.responses[0].lag:
