@@ -16,6 +16,7 @@ _MEMORY = 40
 """In readings for each dimension and one more."""
 _SIGHT = 8.0
 """In radii."""
+_DROPS = 3
 _RIDGE = 0.03
 _SUSPECTED, _PROVEN = 0.5, 2.5
 """The log-likelihood by which an edge must beat failures at random."""
@@ -85,6 +86,13 @@ def _logistic(design: Array, bad: Array, trust: Array, ridge: float) -> tuple[Ar
             information, design.T @ (trust * (bad - chances)) - ridge * weights
         )
     return weights, float(-trust @ np.logaddexp(0, np.where(bad, -1, 1) * (design @ weights)))
+
+
+def beside_drops(window: Window, since: int, point: Array, radius: float) -> bool:
+    """A cliff stays a danger after its drops have grown too old to place an edge."""
+    recent = slice(max(since - window.first, 0), None)
+    drops = window.points[recent][window.labels[recent] == Label.DROP]
+    return bool((((drops - point) ** 2).sum(axis=1) < (_SIGHT * radius) ** 2).sum() >= _DROPS)
 
 
 def nearer_to_failure(window: Window, rows: Array, points: Array) -> Array:

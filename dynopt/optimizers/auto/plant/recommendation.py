@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dynopt.optimizers.auto.plant.edges import beside_drops
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.readings.window import Label
@@ -52,6 +53,7 @@ def of_tracker(
     z = block.summit(situation, block.trust)[0] if len(conditions) else block.step
     point = model.summit(situation, z)
     wary = block.edge or max(window.labels[-2:].tolist(), default=0) >= Label.DROP
+    wary = wary or beside_drops(window, record.edges_since, point, block.radius)
     if wary or not (tracker.rounds or tracker.heard > 2 or len(conditions) or limits.bounds):
         row = tracker.measured(record)
         if row is not None:
