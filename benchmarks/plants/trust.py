@@ -40,7 +40,9 @@ def summary(runs: Runs, groups: Mapping[str, Iterable[str]]) -> str:
 
 
 def table() -> str:
-    return summary(load("auto"), GROUPS)
+    if not (runs := load("auto")):
+        raise FileNotFoundError("no runs are stored: see benchmarks.plants.regret")
+    return summary(runs, GROUPS)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,13 @@ def measured(tables: Mapping[str, Callable[[], str]]) -> dict[str, str]:
             texts[name] = table()
             if texts[name].endswith("---|"):
                 raise KeyError("no rows")
-        except (FileNotFoundError, KeyError, TypeError) as missing:
+        except (
+            FileNotFoundError,
+            KeyError,
+            StopIteration,
+            TypeError,
+            ZeroDivisionError,
+        ) as missing:
             warnings.warn(f"{name} is not measured: {missing!r}", stacklevel=2)
             texts[name] = NOT_MEASURED
     return texts

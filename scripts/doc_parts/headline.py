@@ -4,7 +4,7 @@ from benchmarks import auto_tables
 from benchmarks.plants import regret
 from benchmarks.plants.results import load, markdown
 from benchmarks.service.timing import figure
-from scripts.doc_parts import ROOT, measured
+from scripts.doc_parts import NOT_MEASURED, ROOT, measured
 from scripts.doc_parts.speed import stored
 
 _PLANTS = "docs/how-it-works/auto-plants.md"
@@ -20,9 +20,10 @@ def parts() -> dict[str, str]:
         "[Offline error on Moving Peaks](docs/how-it-works/auto.md)": _peaks,
         "[A step through the server, committed to disk](docs/how-it-works/speed.md)": _step,
     }
+    rows = [row for row in measured(cells).items() if row[1] != NOT_MEASURED]
     example = (ROOT / "examples/opcua/plant.toml").read_text(encoding="utf-8")
     return {
-        "headline": markdown(["", "dynopt", "Beside"], measured(cells).items()),
+        "headline": markdown(["", "dynopt", "Beside"], rows),
         "opcua-file": f"```toml\n{example}```",
     }
 
