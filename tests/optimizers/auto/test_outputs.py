@@ -90,3 +90,16 @@ def test_it_moves_with_the_conditions_and_calls_that_no_change(seed):
 def test_a_condition_that_does_not_matter_costs_little():
     told, blind = (sum(follow(s, False, told)[1] for s in range(4)) for told in (True, False))
     assert told < 2 * blind
+
+
+@seeds(many=4)
+def test_an_exact_limit_is_still_kept_once_the_search_has_converged(seed):
+    space = {"x": (-5, 5), "y": (-5, 5)}
+    session = dynopt.Session(space, goal="minimize", constraints={"c": (None, 1)}, seed=seed + 1)
+    for _ in range(120):
+        candidate = session.ask()
+        x, y = candidate.params["x"], candidate.params["y"]
+        session.tell(candidate.id, (x - 2) ** 2 + y**2, outputs={"c": x})
+    best = session.best()
+    assert 0.99 < best.params["x"] <= 1
+    assert best.outputs["c"] == pytest.approx(best.params["x"], abs=1e-3)

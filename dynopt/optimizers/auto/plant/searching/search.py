@@ -29,6 +29,8 @@ _WIDEN = 1.25
 """With each reading, while all is flat."""
 _SLUGGISH = 4.0
 _FINEST = 1e-6
+_FINEST_ON_A_LIMIT = 1e-3
+"""Closer trials line up along the limit, and leave the tracker no curvature to start from."""
 _SIGNAL = 2.0
 """The region shrinks until its rim is only so many times the noise below the centre."""
 SURPRISE = 6.0
@@ -91,7 +93,7 @@ class Search:
         if size > MOST_DIMENSIONS:
             return self.trials >= SCALE_STEPS + 2
         budget = (30 if record.diagnosis.exact and not len(record.conditions) else 15) * size + 30
-        finest = max(_FINEST, limits.cube.finest_cell / 2)
+        finest = max(_FINEST_ON_A_LIMIT if limits.bounds else _FINEST, limits.cube.finest_cell / 2)
         if self.wins and limits.live:
             budget = 4 * size + 4
         spent = self.trials + self.held >= budget + 4 * size * record.settling

@@ -130,6 +130,8 @@ class Bank:
 
     def learn(self, factors: Array, value: float, scatter: float) -> tuple[float, float]:
         """Take in a reading of variance `scatter`. Return its error, and the variance expected."""
+        if self._diagonals().min() < 0 or (self.covariances @ factors @ factors).min() < 0:
+            self._make_definite()
         links = self.covariances @ factors
         # A reading that seemed sharper than the covariances' digits would make them indefinite.
         variances = np.abs(links @ factors) + scatter + _DIGITS * (self._diagonals() @ factors**2)
@@ -146,6 +148,13 @@ class Bank:
         self.weights = weights / weights.sum() + 1e-12
         self.weights /= self.weights.sum()
         return error, variance
+
+    def _make_definite(self) -> None:
+        """Rounding has left a variance below zero, which would grow with every reading."""
+        deviations = np.sqrt(np.abs(self._diagonals())) + 1e-140
+        scales = deviations[:, :, None] * deviations[:, None, :]
+        sizes, turns = np.linalg.eigh(np.clip(self.covariances, -scales, scales) / scales)
+        self.covariances = (turns * np.abs(sizes)[:, None]) @ turns.transpose(0, 2, 1) * scales
 
     def reframe(self, shift: Array, stretch: Array, ticks: float) -> None:
         """Move to another frame (see `Terms.transform`), `ticks` after the last move."""
