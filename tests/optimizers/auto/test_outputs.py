@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+import dynopt
 from tests.optimizers.auto.plants import (
     at_shares,
     bowl_of,
