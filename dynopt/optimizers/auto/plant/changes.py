@@ -19,6 +19,7 @@ _OFF_THE_MODEL, _OFF_THE_READING = (1.3, 1.9, 2.3), (0.3, 0.9, 1.3)
 _REPEATS = len(_OFF_THE_MODEL)
 _MOST_REPEATS = 12
 _SUDDEN = 15.0
+_RAMP = 0.3
 _CROOKED = 0.15
 """Repeats that leave a line by more than this share of their offset are wild."""
 
@@ -77,6 +78,13 @@ class Check:
         first, last = self.latest[0], self.latest[-1]
         rise = last.from_model - first.from_model
         return rise / (last.time - first.time) if abs(rise) > 4 * first.spread else 0.0
+
+    @property
+    def gradual(self) -> bool:
+        """The repeats go on moving away, and so may never have jumped."""
+        first, last = self.latest[0], self.latest[-1]
+        rise = (last.from_model - first.from_model) * math.copysign(1, self.change)
+        return rise > max(_RAMP * abs(self.change), first.spread)
 
     def hear(self, deviation: Deviation) -> Finding:
         """A change takes repeats that agree, on one side of the model and the earlier reading."""

@@ -35,6 +35,8 @@ def remap_record(old: Record, remap: Remap, new: Record) -> None:
 
 
 def remap_response(response: Response, remap: Remap, dimension: int) -> Response:
+    # How fast each knob creeps is learnt again, since the knobs may be others.
+    response = replace(response, paces=())
     if not response.backlash:
         return response
     middle = np.full(dimension, 0.5)

@@ -14,6 +14,7 @@ from dynopt.optimizers.contract import Notice
 _LONGEST_STRIDE = 4
 _LONGEST_CHECK = 60
 """In readings. While a plant is held, no repeat is ever asked for."""
+_DRIFTING = 0.15
 _AFTER_SCOUT = 4
 """A change within so many readings of a scout may be its echo in the plant's memory."""
 
@@ -114,7 +115,8 @@ def _react(machine: Machine, check: Check, expected: float, observed: float) -> 
         window.relabel(row, Label.IGNORED)
     # A plant that lags shows one change over several checks.
     echo = record.changes and check.first < record.since + 2 * record.settling
-    if not (check.signalled or echo):
+    drift = check.gradual and record.diagnosis.drift > _DRIFTING
+    if not (check.signalled or echo or drift):
         source = ChangeSource.CHECK if record.diagnosis.exact else ChangeSource.MODEL
         machine.notices.append(Notice(EventKind.CHANGE_DETECTED, source, expected, observed))
     if not check.signalled:

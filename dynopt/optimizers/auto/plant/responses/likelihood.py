@@ -3,18 +3,14 @@
 That judge fits any hill and any drift, so neither is taken for a memory.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.responses.neighbourhood import Neighbourhood
 from dynopt.optimizers.auto.plant.responses.response import Response
 from dynopt.optimizers.auto.plant.searching import kernel
 from dynopt.optimizers.auto.plant.searching.kernel import Part
 from dynopt.optimizers.auto.plant.searching.process import Coordinates, Process, unmodelled
-from dynopt.optimizers.contract import Point
 from dynopt.plain import Array
 
 _PARAMETER = 2.0
@@ -22,11 +18,12 @@ _PARAMETER = 2.0
 _NOISES, _CURVES = (1e-6, 3e-4, 1e-2, 0.3), (0.3, 30.0)
 """The variances that the quick score tries: of the noise, and of a level that moves smoothly."""
 _UNEVEN = 3
-_TRIES = 22
+_TRIES, _MANY = 30, 60
+"""The candidates that a pattern search scores on so many rows. On fewer it can afford more."""
+_FAMILIES, _HOPE, _YOUNG = 3, 8.0, 45
+"""So many are refined, if they score within so much of the best. On few rows, even of none."""
+_USUAL_BACKLASH = 0.03
 _ITERATIONS = 6
-_LEAST_BACKLASH = 5e-4
-_LONGEST_LAG = 150.0
-"""In readings."""
 
 
 class Likelihood:
@@ -82,26 +79,42 @@ class Likelihood:
         return self._evidences[response]
 
     def likeliest(self, current: Response, turn: int) -> Response:
-        """By a quick score: the best of a grid, and then of its neighbours."""
-        interval, size = self.interval, self._coordinates.dimension
-        unit = (float(self._coordinates.units[0]) / size**0.5,) * size
-        best = current
-        if best.instant or turn % 2:
-            grid = list(_grid(interval, unit, len(self._rows)))
-            if current.lag:
-                # Small changes never lead from a lagging sensor to creeping knobs, nor back.
-                grid = [each for each in grid if each.creep != current.creep or not each.lag]
-                best = replace(current, creep=not current.creep)
-            best = max([best, *grid], key=self._score)
-        end, stride = len(self._scores) + _TRIES, 1.0 if best != current else 0.5 ** (turn % 3)
+        """By a quick score: the best few of a grid, and then their neighbours."""
+        size, rows = self._coordinates.dimension, len(self._rows)
+        units = (float(self._coordinates.units[0]) / size**0.5,) * size
+        around = Neighbourhood(self.interval, units, turn)
+        starts = [current]
+        if current.instant or turn % 2:
+            starts += around.grid(current, rows)
+        starts.sort(key=self._score, reverse=True)
+        plain, best = self._score(Response()), starts[0]
+        # No small change leads from one family to another, so the best of each gets a chance.
+        families = {each.family: each for each in starts[::-1] if not each.instant}
+        floor = self._score(best) - _HOPE if rows < _YOUNG or not best.instant else plain
+        hopeful = [each for each in families.values() if self._score(each) > floor]
+        hopeful = sorted(hopeful, key=self._score, reverse=True)[:_FAMILIES]
+        tries = int(np.clip(_TRIES * (_MANY / rows) ** 2, _TRIES, 2 * _TRIES))
+        if len(hopeful) > 1:
+            hopeful = [self._refined(each, around, 1.0, tries // 3) for each in hopeful]
+        if hopeful:
+            start = max(hopeful, key=self._score)
+            stride = 1.0 if start != current else 0.5 ** (turn % 3)
+            best = max(best, self._refined(start, around, stride, tries), key=self._score)
+        return best
+
+    def _refined(
+        self, best: Response, around: Neighbourhood, stride: float, tries: int
+    ) -> Response:
+        """By a pattern search, which goes on in any direction that pays."""
+        end = len(self._scores) + tries
         while not best.instant and len(self._scores) < end and stride > 0.03:
             start = best
-            for change in _changes(
-                start, stride, interval, unit, (turn + len(self._scores)) % size
-            ):
-                if len(self._scores) < end:
-                    best = max(best, _tidy(replace(best, **change), interval), key=self._score)
-            stride *= 1.0 if best != start else 0.4
+            for move in around.moves(start, stride):
+                while len(self._scores) < end and self._score(new := move(best)) > self._score(
+                    best
+                ):
+                    best = new
+            stride *= 0.7 if best != start else 0.4
         return best
 
     def _score(self, response: Response) -> float:
@@ -131,54 +144,5 @@ class Likelihood:
 def _complexity(response: Response) -> float:
     parts = (response.dead_time, response.lag, response.direct, response.rebound)
     count = sum(map(bool, parts)) + len(set(response.backlash)) + response.delay**0.5
-    return float(_PARAMETER * (count + _UNEVEN * response.uneven))
-
-
-def _grid(interval: float, units: Point, rows: int) -> Iterator[Response]:
-    yield Response()
-    for delay in range(1, min(rows // 4, 8) + 1):
-        yield Response(delay=delay)
-    for lag in (0.6, 2.5, 10.0):
-        yield from (Response(lag=lag * interval, creep=creep) for creep in (False, True))
-    yield from (Response(delay=delay, lag=2.5 * interval) for delay in (1, 3) if rows > 4 * delay)
-    yield from (Response(lag=lag * interval, uneven=True, creep=lag > 2) for lag in (1.0, 4.0))
-    yield Response(lag=1.5 * interval, backlash=_times(units, 0.3))
-    yield from (Response(lag=lag * interval, direct=-0.3 * lag) for lag in (2.0, 4.0))
-    yield Response(lag=2 * interval, rebound=2.5)
-    yield from (Response(backlash=_times(units, share)) for share in (0.05, 0.2, 0.6))
-
-
-def _changes(
-    response: Response, stride: float, interval: float, units: Point, knob: int
-) -> Iterator[dict[str, Any]]:
-    """To one parameter at a time, up and down."""
-    lag, backlash = response.lag, response.backlash
-    if stride > 0.5:
-        yield {"uneven": not response.uneven} if lag else {"lag": interval}
-        for share in [0] if backlash else [0.1, 0.4]:
-            yield {"backlash": _times(units, share)}
-        yield from ({"delay": max(response.delay + sign, 0)} for sign in (1, -1))
-        yield {"delay": 0, "dead_time": response.delay * interval + response.dead_time}
-        yield {"direct": 0.0, "rebound": 0.0}
-    for step in (stride, -stride):
-        if lag:
-            yield {"lag": lag * 1.7**step}
-            yield {"direct": response.direct + 0.3 * step}
-            yield {"rebound": response.rebound + 0.8 * step}
-        if backlash:
-            yield {"backlash": _times(backlash, 1.7**step)}
-            own = (backlash[knob] or max(backlash) / 3) * 2.5**step
-            yield {"backlash": (*backlash[:knob], own, *backlash[knob + 1 :])}
-        if response.dynamic:
-            yield {"dead_time": max(response.dead_time + 0.6 * step * interval, 0.0)}
-
-
-def _times(widths: Point, factor: float) -> Point:
-    scaled = tuple(width * factor for width in widths)
-    return scaled if max(scaled) >= _LEAST_BACKLASH else ()
-
-
-def _tidy(response: Response, interval: float) -> Response:
-    if response.lag < 0.2 * interval:
-        return replace(response, lag=0.0, creep=False, uneven=False, direct=0.0, rebound=0.0)
-    return replace(response, lag=min(response.lag, _LONGEST_LAG * interval))
+    count += len(set(response.paces) - {1.0}) + _UNEVEN * response.uneven
+    return float(_PARAMETER * count + max(response.backlash, default=0) / _USUAL_BACKLASH)

@@ -60,6 +60,8 @@ class Response:
     """Each knob has a transient of its own, which the common response does not describe."""
     backlash: Point = ()
     """Half of each knob's dead band, as a share of its range; empty if none has one."""
+    paces: Point = ()
+    """Of creeping knobs: the times of each, as a share of the slowest's; empty if all are alike."""
 
     @property
     def dynamic(self) -> bool:
@@ -69,14 +71,17 @@ class Response:
     def instant(self) -> bool:
         return not (self.dynamic or self.backlash)
 
+    @property
+    def family(self) -> tuple[bool, ...]:
+        return self.dynamic, self.lag > 0, self.creep, self.uneven
+
     def near(self, other: Self, interval: float) -> bool:
         """So near that a model which was built on one serves for the other."""
         times = np.geomspace(1, 300, 20)
-        apart = np.abs(self._step(times, interval) - other._step(times, interval)).max()
-        alike = (self.creep, self.uneven) == (other.creep, other.uneven)
+        steps = [each._steps(times, interval) for each in (self, other)]
         return (
-            alike
-            and apart < 0.08
+            (self.creep, self.uneven) == (other.creep, other.uneven)
+            and np.abs(steps[0] - steps[1]).max() < 0.08
             and math.isclose(sum(self.backlash), sum(other.backlash), rel_tol=0.2)
         )
 
@@ -101,18 +106,15 @@ class Response:
         if not self.dynamic:
             return Reflection(points[rows], conditions[rows], None, np.empty((len(rows), 0)))
         ages = self._ages(window.seconds[span], np.maximum(rows - self.delay, 0))
-        transients = np.empty((len(rows), 0))
-        if self.lag:
-            u = np.maximum(ages, 0) / self.lag
-            decay = np.exp(-u) * (ages > 0)
-            weights = _weights((ages > 0) - (1 - self.direct + self.rebound * u) * decay)
-            if self.uneven:
-                parts = decay, u * decay, np.exp(-u / 3) * (ages > 0)
-                transients = np.hstack([_weights(part, 0) @ points for part in parts])
-        else:
-            weights = _weights(1.0 * (ages > 0))
+        transients = self._transients(ages, points) if self.uneven else np.empty((len(rows), 0))
         if self.creep:
-            return Reflection(weights @ points, conditions[rows], None, transients)
+            knobs, paces = points[rows], np.array(self.paces or (1.0,) * points.shape[1])
+            for pace in set(paces.tolist()):
+                knobs[:, paces == pace] = (
+                    _weights(self._shown(ages / pace)) @ points[:, paces == pace]
+                )
+            return Reflection(knobs, conditions[rows], None, transients)
+        weights = _weights(self._shown(ages))
         used = np.abs(weights).max(axis=0) > _NEGLIGIBLE
         weights = weights[:, used]
         weights /= weights.sum(axis=1, keepdims=True)
@@ -140,16 +142,29 @@ class Response:
             parts.append("a response that first goes the wrong way")
         elif self.direct > 1 or self.rebound < -0.5:
             parts.append("an overshoot")
-        if self.uneven:
+        if self.uneven or self.paces:
             parts.append("knobs that each settle in their own way")
         if self.backlash:
             parts.append(f"backlash of up to {200 * max(self.backlash):.2g}% of the range")
         return f"has {', and '.join(parts)}" if parts else "answers at once"
 
-    def _step(self, readings: Array, interval: float) -> Array:
-        ages = (readings - self.delay) * interval - self.dead_time
-        u = np.maximum(ages, 0) / self.lag if self.lag else np.full(len(ages), 100.0)
-        return np.asarray((ages > 0) * (1 - (1 - self.direct + self.rebound * u) * np.exp(-u)))
+    def _steps(self, readings: Array, interval: float) -> Array:
+        """The step response of each knob."""
+        return self._shown((readings - self.delay) * interval / np.c_[list(self.paces or [1.0])])
+
+    def _shown(self, ages: Array) -> Array:
+        """The share of a step that shows after so many seconds."""
+        begun = ages > self.dead_time
+        if not self.lag:
+            return np.asarray(1.0 * begun)
+        u = np.maximum(ages - self.dead_time, 0) / self.lag
+        return np.asarray(begun * (1 - (1 - self.direct + self.rebound * u) * np.exp(-u)))
+
+    def _transients(self, ages: Array, points: Array) -> Array:
+        u, begun = np.maximum(ages - self.dead_time, 0) / self.lag, ages > self.dead_time
+        decay = np.exp(-u) * begun
+        parts = decay, u * decay, np.exp(-u / 3) * begun
+        return np.hstack([_weights(part, 0) @ points for part in parts])
 
     def _oldest(self, window: Window, row: int) -> int:
         """The first row that this one may reflect."""
@@ -161,10 +176,10 @@ class Response:
         return max(row - count - (_BACKLASH_ROWS if self.backlash else 0), 0)
 
     def _ages(self, seconds: Array, rows: Array) -> Array:
-        """By reading and setpoint: for how long that has shown. It is set as its row begins."""
+        """By reading and setpoint: how long ago that was set, which is as its row begins."""
         seconds = np.minimum(seconds, 1 + 2 * self.dead_time + 5 * _TAIL * self.lag)
         ends = seconds.cumsum()
-        ages = ends[rows, None] - (ends - seconds) - self.dead_time
+        ages = ends[rows, None] - (ends - seconds)
         return np.asarray(np.where(np.arange(len(ends)) <= rows[:, None], ages, 0))
 
     def _played(self, points: Array) -> Array:
