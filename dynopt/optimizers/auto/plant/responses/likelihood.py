@@ -145,4 +145,7 @@ def _complexity(response: Response) -> float:
     parts = (response.dead_time, response.lag, response.direct, response.rebound)
     count = sum(map(bool, parts)) + len(set(response.backlash)) + response.delay**0.5
     count += len(set(response.paces) - {1.0}) + _UNEVEN * response.uneven
+    # A plain lag, of first or second order, has both of these between 0 and 1.
+    oddity = sum(max(-each, each - 1, 0) for each in (response.direct, response.rebound))
+    count += oddity * (1 if response.creep else 0.25)
     return float(_PARAMETER * count + max(response.backlash, default=0) / _USUAL_BACKLASH)

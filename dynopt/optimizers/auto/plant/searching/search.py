@@ -35,6 +35,8 @@ _SIGNAL = 2.0
 """The region shrinks until its rim is only so many times the noise below the centre."""
 SURPRISE = 6.0
 """A reading this many standard deviations off the surrogate starts a check."""
+_IGNORANT = 0.05
+"""An error of this share of the values' range is no noise, but a lack of readings."""
 _FLAT = 6.0
 """Values that span no more than so many times the noise show no hill."""
 _MOST_PENDING = 8
@@ -292,13 +294,18 @@ class Search:
         if record.lag:
             # Behind a lag, a reading tells much less of its own point.
             [_], [error] = surrogate.value.predict(self.centre[None], record.conditions)
+            if error > _IGNORANT * np.ptp(surrogate.value.scale.apply(self._values(record))):
+                return False
             noise = max(noise, 2 * float(error))
         noisy = record.diagnosis.regime and not record.diagnosis.exact
         return bool(noisy) and self._rim(surrogate, record) < _SIGNAL * noise
 
+    def _values(self, record: Record) -> Array:
+        return np.asarray(record.window.values[self.good(record), 0])
+
     def _flat(self, surrogate: Surrogate, record: Record) -> bool:
         """No reading so far stands out from the noise."""
-        values = record.window.values[self.good(record), 0]
+        values = self._values(record)
         if not len(values) or record.lag or len(record.conditions) or self.wins:
             return False
         noise = 0.0

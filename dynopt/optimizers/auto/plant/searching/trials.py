@@ -133,8 +133,9 @@ def next_trial(
         dither = rng.standard_normal(size) * min(
             _DITHER, _WIDEST_DITHER * limits.first_step / region.radius
         )
-        shaken = region.steps(point) + dither / np.sqrt(size)
-        [shaken] = region.points(shaken[None])
+        shaken = point + region.axes * dither / np.sqrt(size)
+        # At a bound it turns back, or a corner would be left unprobed.
+        [shaken] = region.points(region.steps(1 - np.abs(1 - np.abs(shaken)))[None])
         if not surrogate.breaks(shaken, conditions, limits, limits.probe_margin):
             return np.asarray(shaken)
     step = region.steps(point)
