@@ -22,7 +22,7 @@ class Decades(Part):
 
 @dataclass
 class Saturation(Part):
-    """The sensor reads nothing outside its range."""
+    """The signal cannot leave a range, and nor can its reading once the noise is added."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -32,6 +32,16 @@ class Saturation(Part):
 
     def read(self, sample: Sample, x: Vector) -> None:
         sample.signals[0] = self.show(sample.signals[0])
+
+
+@dataclass
+class Clipping(Part):
+    """A converter cuts off the noisy signal, so that near the top all readings are the same."""
+
+    high: float
+
+    def read(self, sample: Sample, x: Vector) -> None:
+        sample.signals[0] = min(sample.signals[0], self.high)
 
 
 class _Random(Part):

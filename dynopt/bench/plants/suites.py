@@ -11,6 +11,7 @@ from dynopt.bench.plants.conditions import Conditions, jumps, shifts, swings
 from dynopt.bench.plants.heaters import Heaters
 from dynopt.bench.plants.instruments import (
     Bursts,
+    Clipping,
     Counts,
     Decades,
     DroppedShots,
@@ -40,6 +41,7 @@ ODD: dict[str, Maker] = {
     "dropped-shots": _plant(DroppedShots(0.1), DroppedShots(0.03, math.nan), dimension=3),
     "bursts": _plant(Bursts(every=60, longest=5), shape="lopsided", orbit=True),
     "ceiling": _plant(Saturation(high=0.95), walk=0.002),
+    "clipped": _plant(Clipping(0.95), dimension=3, walk=0.001),
     "floor": _plant(Saturation(low=0.6), dimension=3, condition=3),
     "offset": _plant(Offset(0.04), dimension=3, walk=0.001),
     "idle-knobs": _plant(IdleKnobs(9), dimension=3, orbit=True),

@@ -19,7 +19,7 @@ _OFF_THE_MODEL, _OFF_THE_READING = (1.3, 1.9, 2.3), (0.3, 0.9, 1.3)
 _REPEATS = len(_OFF_THE_MODEL)
 _MOST_REPEATS = 12
 _SUDDEN = 15.0
-_RAMP = 0.3
+_RAMP = 0.2
 _CROOKED = 0.15
 """Repeats that leave a line by more than this share of their offset are wild."""
 

@@ -193,6 +193,7 @@ class PlantEngine(Optimizer[AutoSettings, State]):
             self.set_conditions(reading.conditions)
         in_order = not state.out or request.role is Role.OBSERVED
         record.window.extend([record.row(reading, in_order)])
+        record.hear_value()
         machine = Machine(state, self.limits)
         self._guarded(lambda: phases.hear(machine, request))
         best = state.estimate
@@ -222,7 +223,9 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         else:
             assert state.search
             estimate = recommendation.of_search(state.search, record, conditions, self.limits)
-        if estimate and state.identification.too_slow:
+        if estimate and record.ceiling is not None:
+            estimate = replace(estimate, value=min(estimate.value, record.ceiling))
+        if estimate and (state.identification.too_slow or state.identification.guessing(record)):
             return replace(estimate, uncertainty=None)
         return estimate
 

@@ -15,7 +15,7 @@ from dynopt.plain import Array
 
 _LEAST_MARGIN = 1.5
 """No point is offered that keeps fewer standard errors than this inside a constraint."""
-_SEARCH_DOUBT = 1.5
+_SEARCH_DOUBT, _YOUNG_DOUBT = 1.4, 14.0
 """A surrogate has chosen its hyperparameters and its best by the same few readings."""
 
 
@@ -40,7 +40,8 @@ def of_search(search: Search, record: Record, conditions: Array, limits: Limits)
         [mean], [error] = process.predict(point[None], conditions)
         values.append(process.scale.invert(float(mean)))
         errors.append(error / float(process.scale.slope(np.array(values[-1]))))
-    uncertainty = _SEARCH_DOUBT * float(errors[0]) if record.diagnosis.regime else None
+    doubt = _SEARCH_DOUBT + _YOUNG_DOUBT / len(surrogate.rows)
+    uncertainty = doubt * float(errors[0]) if record.diagnosis.regime else None
     return Estimate(limits.cube.place(point.tolist()), values[0], uncertainty, tuple(values[1:]))
 
 

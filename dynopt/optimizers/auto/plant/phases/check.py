@@ -115,7 +115,8 @@ def _react(machine: Machine, check: Check, expected: float, observed: float) -> 
         window.relabel(row, Label.IGNORED)
     # A plant that lags shows one change over several checks.
     echo = record.changes and check.first < record.since + 2 * record.settling
-    drift = check.gradual and record.diagnosis.drift > _DRIFTING
+    moving = state.tracker and state.tracker.model.block.banks[0].moving
+    drift = check.gradual and (moving or record.diagnosis.drift > _DRIFTING)
     if not (check.signalled or echo or drift):
         source = ChangeSource.CHECK if record.diagnosis.exact else ChangeSource.MODEL
         machine.notices.append(Notice(EventKind.CHANGE_DETECTED, source, expected, observed))

@@ -16,6 +16,7 @@ _DWELL = {False: (0.7, 2.0), True: (4.0, 8.0)}
 _TOP_EVERY = 25
 """In readings."""
 _INFEASIBLE_ROUNDS = 8
+_UNFIT_ROUNDS = 2
 
 
 def scout_cost(machine: Machine) -> float:
@@ -78,6 +79,9 @@ def _take_stock(machine: Machine, tracker: Tracker) -> None:
     if tracker.infeasible > _INFEASIBLE_ROUNDS:
         rows = window.good(record.since)[-4 * limits.dimension :] + window.first
         machine.start_search(machine.home(), limits.first_step, rows.tolist())
+    elif tracker.unfit > _UNFIT_ROUNDS:
+        rows = window.good(record.since)[-10 * limits.dimension :] + window.first
+        machine.start_search(machine.home(), limits.first_step, rows.tolist(), warm=True)
     elif window.last >= (state.tops[-1].row if state.tops else 0) + _TOP_EVERY:
         top = summaries.top_of_model(tracker.model, record, limits)
         state.tops = [*(each for each in state.tops if each.row >= window.first), top]

@@ -11,7 +11,7 @@ from dynopt.optimizers.auto.plant.changes import Check
 from dynopt.optimizers.auto.plant.readings.clock import Clock
 from dynopt.optimizers.auto.plant.readings.readback import Readback
 from dynopt.optimizers.auto.plant.readings.regime import Diagnosis
-from dynopt.optimizers.auto.plant.readings.rounding import coarse_step, find_quantum
+from dynopt.optimizers.auto.plant.readings.rounding import coarse_step, find_ceiling, find_quantum
 from dynopt.optimizers.auto.plant.readings.window import SETTLED, Label, Window
 from dynopt.optimizers.auto.plant.requests import Request, Role
 from dynopt.optimizers.auto.plant.responses.response import Response
@@ -45,6 +45,8 @@ class Record:
     readback: Readback = field(default_factory=Readback)
     historical: bool = False
     """The latest reading was old data."""
+    ceiling: float | None = None
+    """The most that the value's sensor can show, once it has been seen to saturate."""
 
     @classmethod
     def empty(cls, domain: Domain) -> Self:
@@ -79,7 +81,30 @@ class Record:
         """The standard errors that are known beforehand: those stated, and that of rounding."""
         if channel:
             return np.zeros(len(rows))
-        return np.asarray(np.hypot(self.window.errors[rows], self.quantum / math.sqrt(12)))
+        errors = np.hypot(self.window.errors[rows], self.quantum / math.sqrt(12))
+        if self.ceiling is not None:
+            # A saturated reading may be short by as much as the others usually are below it.
+            gaps = self.ceiling - self.window.values[rows, 0]
+            errors[gaps == 0] = np.median(gaps[gaps > 0]) if (gaps > 0).any() else 0.0
+        return np.asarray(errors)
+
+    def resolution(self, channel: int, known: float) -> float:
+        """The step of a sensor that rounds, or how much one that saturates may hide."""
+        if channel or self.ceiling is None:
+            return find_quantum(self.window, channel, known)
+        gaps = self.ceiling - self.window.values[self.window.good(), 0]
+        return float(np.quantile(gaps[gaps > 0], 0.3)) if (gaps > 0).any() else known
+
+    def hear_value(self) -> None:
+        """Let the newest row show or disprove a ceiling."""
+        window = self.window
+        tied = (window.values[-_REPEAT_REACH:, 0] == window.values[-1, 0]).sum() > 1
+        if self.gridded or not (tied or self.ceiling is not None):
+            return
+        self.ceiling = find_ceiling(window, self.ceiling)
+        if self.ceiling is not None:
+            # Equal readings from a saturated sensor do not make a system exact.
+            self.diagnosis.hear_repeat(equal=False, telling=False)
 
     def same_conditions(self, row: int) -> bool:
         """That row was taken under the conditions of now."""
@@ -92,6 +117,8 @@ class Record:
         """Its value is the highest or lowest of late, and other points gave the very same."""
         window = self.window
         rows, value = window.good(window.last - _REPEAT_REACH), window.value(row)
+        if value == self.ceiling:
+            return True
         values = window.values[rows, 0]
         if self.quantum or values.min() < value < values.max() or len(np.unique(values)) < 8:
             return False

@@ -1,4 +1,4 @@
-"""A sensor that rounds repeats exactly, although its readings are not exact."""
+"""A sensor that rounds or saturates repeats exactly, although its readings are not exact."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from dynopt.optimizers.auto.plant.readings.window import Window
 from dynopt.plain import Array
 
 _READINGS = 40
+_FLICKER_READINGS = 400
+_PLATEAU = 0.003
 _DISTINCT = 0.8
 _LEVELS = 5
 """Fewer different values than this lie on some lattice by chance."""
@@ -30,7 +32,40 @@ def find_quantum(window: Window, channel: int, known: float) -> float:
     gap = float(np.diff(levels).min())
     if not distinct:
         return min(gap, known or gap) if len(levels) < 4 else gap
-    return gap if len(levels) > _LEVELS + 1 and on_lattice(levels - levels[0], gap) else 0.0
+    if len(levels) > _LEVELS + 1 and on_lattice(levels - levels[0], gap):
+        return gap
+    return _flicker(window, channel)
+
+
+def _flicker(window: Window, channel: int) -> float:
+    """A value that is computed from rounded readings lies on no lattice, but it sticks and jumps.
+
+    Return its least jump, if some repeats in a row were equal and others were not.
+    """
+    rows = window.good(window.last - _FLICKER_READINGS)
+    values, points = window.values[rows, channel], window.points[rows]
+    repeats = (points[1:] == points[:-1]).all(axis=1) & (np.diff(rows) == 1)
+    # A saturated sensor sticks too.
+    repeats &= (values[1:] > values.min()) & (values[1:] < values.max())
+    jumps = np.abs(np.diff(values))[repeats]
+    moved = jumps[jumps > 0]
+    return float(moved.min()) if len(moved) >= 2 and len(jumps) - len(moved) >= 2 else 0.0
+
+
+def find_ceiling(window: Window, known: float | None) -> float | None:
+    """The highest value, if points all over a plateau gave it, and lower values are all unlike."""
+    rows = window.good(window.last - _FLICKER_READINGS)
+    values, points = window.values[rows, 0], window.points[rows]
+    if not len(rows) or (known is not None and values.max() < known):
+        return known
+    top = values == values.max()
+    # A knob with no effect gives equal values too, so the plateau must extend along every knob.
+    if top.sum() < 3 or np.ptp(points[top], axis=0).min() < _PLATEAU:
+        return None
+    levels, places = np.unique(values[~top]), np.unique(points[~top], axis=0)
+    if len(levels) < max(3, _DISTINCT * len(places)) or coarse_step(window):
+        return None
+    return float(values.max())
 
 
 def coarse_step(window: Window) -> float | None:

@@ -83,6 +83,10 @@ class Identification:
             sentence += " It is too slow to follow, so the best is a guess: read it less often."
         return sentence
 
+    def guessing(self, record: Record) -> bool:
+        """The value's response is in use, but not yet sure."""
+        return self.announced[0].instant and not record.responses[0].instant
+
     def is_due(self, record: Record) -> bool:
         """A plant that gives the same value again and again, from any side, has no memory."""
         proven = record.diagnosis.exact and record.diagnosis.matches > 1 and record.instant

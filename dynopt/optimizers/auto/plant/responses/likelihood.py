@@ -29,7 +29,7 @@ _ITERATIONS = 6
 class Likelihood:
     def __init__(self, record: Record, rows: Array, channel: int) -> None:
         window = record.window
-        self._record, self._rows, self._bend = record, rows, not channel
+        self._record, self._rows, self._bend = record, rows, not channel and record.ceiling is None
         self._values, self._errors = window.values[rows, channel], record.errors(rows, channel)
         points = window.points[rows]
         centre = np.median(points, axis=0)

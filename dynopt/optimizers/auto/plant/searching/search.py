@@ -311,4 +311,5 @@ class Search:
         noise = 0.0
         if record.diagnosis.regime and not record.diagnosis.exact:
             noise = surrogate.noise / float(surrogate.value.scale.slope(values.mean()))
-        return bool(np.ptp(values) <= _FLAT * noise)
+        # One low reading among many flat ones shows no hill.
+        return bool(values.max() - np.sort(values)[len(values) // 12] <= _FLAT * noise)

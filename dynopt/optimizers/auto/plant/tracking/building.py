@@ -9,7 +9,6 @@ import numpy as np
 
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.readings.record import Record
-from dynopt.optimizers.auto.plant.readings.rounding import find_quantum
 from dynopt.optimizers.auto.plant.responses.response import TIME_SCALES
 from dynopt.optimizers.auto.plant.tracking.block import Block
 from dynopt.optimizers.auto.plant.tracking.kalman import Bank
@@ -45,7 +44,7 @@ def build(top: Top, record: Record, limits: Limits) -> LocalModel:
     blocks = [_block(top, place, rows, record, limits) for place in range(len(top.axes))]
     model = LocalModel(blocks, noises, top.schedule, 0, [_UNEXPLAINED] * len(noises))
     for channel, noise in enumerate(noises):
-        noise.quantum = find_quantum(window, channel, 0.0 if channel else record.quantum)
+        noise.quantum = record.resolution(channel, 0.0 if channel else record.quantum)
         slope = float(np.abs(top.slopes[channel, blocks[0].span] @ blocks[0].axes).max())
         noise.resolve(top.levels[channel], slope if channel else max(slope, blocks[0].loss))
     situation, zero = model.situation(record.conditions, limits), np.zeros(size - 1)

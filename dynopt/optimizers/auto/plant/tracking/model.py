@@ -34,6 +34,8 @@ class View:
     """Beyond the usual scatter: from its distance, its stated error and what came before it."""
     far: float
     """Its squared distance from the origin, in the frame."""
+    censored: bool = False
+    """The sensor was saturated, so the value may have been higher."""
 
 
 @dataclass(slots=True)
@@ -106,7 +108,8 @@ class LocalModel:
             if not channel:
                 variance += _stated(window.errors[max(place - _STATED_ROWS, 0) : place + 1], noise)
             value = float(window.values[place, channel])
-            views.append(View(value, own, variance, far) if share <= _UNSEEN else None)
+            censored = not channel and value == record.ceiling
+            views.append(View(value, own, variance, far, censored) if share <= _UNSEEN else None)
         return views
 
     def advance(self, record: Record, row: int) -> None:
@@ -123,7 +126,8 @@ class LocalModel:
     def forecast(self, view: View, channel: int) -> tuple[float, float]:
         """A reading's error against the model, and the variance of the model's own part in that."""
         expected, variance = self.block.banks[channel].predict(view.factors)
-        return view.value - expected, variance + view.variance
+        error = view.value - expected
+        return max(error, 0.0) if view.censored else error, variance + view.variance
 
     def difference(
         self, record: Record, earlier: int, row: int, channel: int
@@ -141,6 +145,11 @@ class LocalModel:
         """Return by how many standard deviations the reading was off."""
         bank, noise = self.block.banks[channel], self.noises[channel]
         before = noise.scatter
+        if view.censored:
+            # It only says that the value was no lower, and nothing of the scatter.
+            if bank.mean @ view.factors < view.value:
+                bank.learn(view.factors, view.value + math.sqrt(before), before + view.variance)
+            return 0.0
         error, variance = bank.learn(view.factors, view.value, before + view.variance)
         noise.hear_error(error, variance)
         if noise.baffled and noise.scatter > before:

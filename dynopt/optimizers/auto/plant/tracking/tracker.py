@@ -8,7 +8,6 @@ import numpy as np
 from dynopt.optimizers.auto.plant.edges import find_edge
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.readings.record import Record
-from dynopt.optimizers.auto.plant.readings.rounding import find_quantum
 from dynopt.optimizers.auto.plant.readings.window import Label
 from dynopt.optimizers.auto.plant.requests import Request, Role
 from dynopt.optimizers.auto.plant.tracking import probes
@@ -23,6 +22,9 @@ _DROP = 5.0
 _RECENT = 4
 """In readings for each dimension and two more."""
 _FIRST_REPEATS = 4
+_UNFIT = (4.0, 0.06)
+"""A misfit that is too large: as a multiple of the noise's variance, and a share of the relief."""
+_RELIEF_ROWS = 200
 
 
 @dataclass(slots=True)
@@ -40,6 +42,8 @@ class Tracker:
     """The level before the latest change, until a probe has shown that it is gone."""
     infeasible: int = 0
     """Rounds in a row that have ended on a summit outside the constraints."""
+    unfit: int = 0
+    """Rounds in a row in which the model has missed much of the hill's relief."""
 
     @property
     def calm(self) -> bool:
@@ -170,7 +174,7 @@ class Tracker:
                 probes.follow(block, situation, None)
             return
         for channel, noise in enumerate(model.noises):
-            noise.quantum = find_quantum(record.window, channel, noise.quantum)
+            noise.quantum = record.resolution(channel, noise.quantum)
             level = block.banks[channel].mean[: len(block.origin) + 1]
             noise.resolve(level[0], float(np.abs(level[1:]).mean()) if channel else block.loss)
         self.find_edge(record, limits)
@@ -179,9 +183,16 @@ class Tracker:
         record.noise = math.sqrt(model.noises[0].least)
         broken = block.breaks(block.step, situation, 0.0)
         self.infeasible = self.infeasible + 1 if broken else 0
+        self.unfit = self.unfit + 1 if self._lacks_fit(record) else 0
         if len(model.blocks) > 1:
             model.next_block(situation)
             self.directions = []
+
+    def _lacks_fit(self, record: Record) -> bool:
+        window, noise = record.window, self.model.noises[0]
+        values = window.values[window.good(window.last - _RELIEF_ROWS), 0]
+        relief = float(np.ptp(values)) if len(values) else math.inf
+        return noise.misfit > max(_UNFIT[0] * noise.least, (_UNFIT[1] * relief) ** 2)
 
     def retreat(self, record: Record, limits: Limits, factor: float) -> None:
         """Go back to a point that is known to be good, with the probes stretched by a factor."""
