@@ -81,7 +81,8 @@ def _take_stock(machine: Machine, tracker: Tracker) -> None:
         machine.start_search(machine.home(), limits.first_step, rows.tolist())
     elif tracker.unfit > _UNFIT_ROUNDS:
         rows = window.good(record.since)[-10 * limits.dimension :] + window.first
-        machine.start_search(machine.home(), limits.first_step, rows.tolist(), warm=True)
+        step = min(limits.first_step, 2 * tracker.model.block.radius)
+        machine.start_search(machine.home(), step, rows.tolist(), warm=True)
     elif window.last >= (state.tops[-1].row if state.tops else 0) + _TOP_EVERY:
         top = summaries.top_of_model(tracker.model, record, limits)
         state.tops = [*(each for each in state.tops if each.row >= window.first), top]

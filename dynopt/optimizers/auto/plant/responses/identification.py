@@ -31,6 +31,7 @@ _SPARE = 12
 _ALONE = 20.0
 """A reading that stands alone by so many times the range of the others fits any response."""
 _OPENING = 80
+_CONVERGED = 1e-3
 _TOO_SLOW = 60.0
 """In readings."""
 
@@ -89,8 +90,11 @@ class Identification:
 
     def is_due(self, record: Record) -> bool:
         """A plant that gives the same value again and again, from any side, has no memory."""
-        proven = record.diagnosis.exact and record.diagnosis.matches > 1 and record.instant
-        return record.window.last >= self.due and not proven
+        window, diagnosis = record.window, record.diagnosis
+        if window.last < self.due or not (diagnosis.exact and record.instant):
+            return window.last >= self.due
+        # Once it has converged, its readings differ by little more than their rounding.
+        return diagnosis.matches <= 1 and np.ptp(window.points[-_ROWS:], axis=0).max() > _CONVERGED
 
     def look(self, record: Record, rows: Array) -> int | None:
         """At the next channel, in these rows. Return it, if its response is now another."""

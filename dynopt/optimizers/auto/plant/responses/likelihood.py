@@ -18,8 +18,10 @@ _PARAMETER = 2.0
 _NOISES, _CURVES = (1e-6, 3e-4, 1e-2, 0.3), (0.3, 30.0)
 """The variances that the quick score tries: of the noise, and of a level that moves smoothly."""
 _UNEVEN = 3
-_TRIES, _MANY = 30, 60
-"""The candidates that a pattern search scores on so many rows. On fewer it can afford more."""
+_WORK, _MOST_WORK = 130.0, 110.0
+"""Of one look, and of its pattern searches, in scores of few rows. A look takes some 50 ms."""
+_GAIN = 0.3
+"""A smaller gain in the quick score is not worth a full fit."""
 _FAMILIES, _HOPE, _YOUNG = 3, 8.0, 45
 """So many are refined, if they score within so much of the best. On few rows, even of none."""
 _USUAL_BACKLASH = 0.03
@@ -36,6 +38,7 @@ class Likelihood:
         self._coordinates = Coordinates.around(centre, record.conditions, points, 1e-9)
         self._evidences: dict[Response, float] = {}
         self._scores: dict[Response, float] = {}
+        self._work = 0.0
         # A wrong response makes the hill seem rough, so candidates are first tried on a smooth one.
         self._logs = kernel.prior(len(self._coordinates.centre))[0].copy()
         self._logs[Part.MATERN] = -4
@@ -87,32 +90,31 @@ class Likelihood:
         if current.instant or turn % 2:
             starts += around.grid(current, rows)
         starts.sort(key=self._score, reverse=True)
-        plain, best = self._score(Response()), starts[0]
+        best = starts[0]
         # No small change leads from one family to another, so the best of each gets a chance.
         families = {each.family: each for each in starts[::-1] if not each.instant}
-        floor = self._score(best) - _HOPE if rows < _YOUNG or not best.instant else plain
+        floor = self._score(best) - (_HOPE if rows < _YOUNG or not best.instant else 0)
         hopeful = [each for each in families.values() if self._score(each) > floor]
         hopeful = sorted(hopeful, key=self._score, reverse=True)[:_FAMILIES]
-        tries = int(np.clip(_TRIES * (_MANY / rows) ** 2, _TRIES, 2 * _TRIES))
+        work = min(max(_WORK - self._work, _WORK / 4), _MOST_WORK)
         if len(hopeful) > 1:
-            hopeful = [self._refined(each, around, 1.0, tries // 3) for each in hopeful]
+            work /= 2
+            hopeful = [self._refined(each, around, 1.0, work / len(hopeful)) for each in hopeful]
         if hopeful:
             start = max(hopeful, key=self._score)
             stride = 1.0 if start != current else 0.5 ** (turn % 3)
-            best = max(best, self._refined(start, around, stride, tries), key=self._score)
-        return best
+            best = max(best, self._refined(start, around, stride, work), key=self._score)
+        return best if self._score(best) > self._score(current) + _GAIN else current
 
     def _refined(
-        self, best: Response, around: Neighbourhood, stride: float, tries: int
+        self, best: Response, around: Neighbourhood, stride: float, work: float
     ) -> Response:
         """By a pattern search, which goes on in any direction that pays."""
-        end = len(self._scores) + tries
-        while not best.instant and len(self._scores) < end and stride > 0.03:
+        end = self._work + work
+        while not best.instant and self._work < end and stride > 0.03:
             start = best
             for move in around.moves(start, stride):
-                while len(self._scores) < end and self._score(new := move(best)) > self._score(
-                    best
-                ):
+                while self._work < end and self._score(new := move(best)) > self._score(best):
                     best = new
             stride *= 0.7 if best != start else 0.4
         return best
@@ -123,6 +125,7 @@ class Likelihood:
             window, coordinates = self._record.window, self._coordinates
             seen = response.reflect(window, self._rows)
             inputs = coordinates.of(seen.points, seen.conditions)
+            self._work += 1 + (len(self._rows) / 80) ** 2 + (len(inputs) / 100) ** 2
             signal = seen.mixed(seen.mixed(kernel.between(inputs, inputs, self._logs)).T)
             curve = self._curve
             if response.lag:
