@@ -15,6 +15,7 @@ _DWELL = {False: (0.7, 2.0), True: (4.0, 8.0)}
 """How long a probe is held, in time constants; longer if the response is uneven."""
 _TOP_EVERY = 25
 """In readings."""
+_YOUNG = 200
 _INFEASIBLE_ROUNDS = 8
 _UNFIT_ROUNDS = 2
 
@@ -87,7 +88,8 @@ def _take_stock(machine: Machine, tracker: Tracker) -> None:
         top = summaries.top_of_model(tracker.model, record, limits)
         state.tops = [*(each for each in state.tops if each.row >= window.first), top]
         noise = tracker.model.noises[0]
-        if record.lag and noise.misfit > 2 * noise.least:
+        young = window.last < _YOUNG and not record.diagnosis.exact
+        if (record.lag or young) and noise.misfit > 2 * noise.least:
             # The response may be what does not fit.
             state.identification.due = window.last
         if better := summaries.rescheduled(top, tracker.model, record, limits):

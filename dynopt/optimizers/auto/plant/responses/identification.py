@@ -109,12 +109,18 @@ class Identification:
         if chained >= max(window.dimension + 4, len(rows) / 2) and levels >= min(len(rows) / 2, 15):
             # Once a tracker has run on the plant, a wrong guess would throw much away.
             likely = _LIKELY if record.noise is None or window.last < _OPENING else _SURE
-            best = self._choose(Likelihood(record, rows, channel), channel, current, turn, likely)
+            judge = Likelihood(record, rows, channel)
+            rival = judge.likeliest(current, turn)
+            best = self._choose(judge, channel, current, rival, likely)
             record.responses[channel] = best
             if self.announced[channel].lag:
                 # Behind a lag no reading repeats exactly.
                 record.diagnosis.hear_repeat(equal=False, telling=False)
             sure = best.near(current, record.clock.usual) and best == self.announced[channel]
+            # A memory that was nearly likely enough may be so with a few more readings.
+            sure &= (
+                not best.instant or rival == best or judge.evidence(rival) < judge.evidence(best)
+            )
             self.calm = self.calm + 1 / window.channels if sure else 0
         wait = min(min(_GROWTH[0] * 1.4**self.calm, _GROWTH[1]) * window.last, _WAITS[1])
         wait = min(wait, _WAITS[0] * 2**self.calm) if channel + 1 == window.channels else 1
@@ -123,9 +129,9 @@ class Identification:
         return channel if record.responses[channel] != current else None
 
     def _choose(
-        self, judge: Likelihood, channel: int, current: Response, turn: int, likely: float
+        self, judge: Likelihood, channel: int, current: Response, rival: Response, likely: float
     ) -> Response:
-        rival, known = judge.likeliest(current, turn), self.announced[channel]
+        known = self.announced[channel]
         needed = likely if current.instant else _BETTER if current == known else 0.0
         # Probes that are much smaller than those which showed the memory may just miss it.
         relief = self.reliefs[channel]

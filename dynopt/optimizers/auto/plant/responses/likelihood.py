@@ -17,7 +17,7 @@ _PARAMETER = 2.0
 """The log-likelihood that each of a response's parameters must gain."""
 _NOISES, _CURVES = (1e-6, 3e-4, 1e-2, 0.3), (0.3, 30.0)
 """The variances that the quick score tries: of the noise, and of a level that moves smoothly."""
-_UNEVEN = 3
+_UNEVEN = 2
 _WORK, _MOST_WORK = 130.0, 110.0
 """Of one look, and of its pattern searches, in scores of few rows. A look takes some 50 ms."""
 _GAIN = 0.3

@@ -35,8 +35,8 @@ class Neighbourhood:
             yield from (Response(lag=lag * interval, creep=creep) for creep in (False, True))
         for delay in (each for each in (1, 3) if rows > 4 * each):
             yield Response(delay=delay, lag=2.5 * interval)
-        for lag in (1.0, 4.0):
-            yield Response(lag=lag * interval, uneven=True, creep=lag > 2)
+        for lag, creep in ((1.5, False), (1.5, True), (4.0, True)):
+            yield Response(lag=lag * interval, uneven=True, creep=creep)
         yield Response(lag=1.5 * interval, backlash=_times(self.units, 0.3))
         for direct in (-1.0, 2.0):
             yield Response(delay=current.delay, lag=3 * interval, direct=direct)
