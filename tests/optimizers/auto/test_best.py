@@ -12,7 +12,9 @@ from tests.optimizers.auto.plants import (
     bests,
     both_modes,
     bowl_of,
+    bump,
     drive,
+    regimes,
     seeds,
     session_of,
     shares,
@@ -116,3 +118,34 @@ def test_the_uncertainty_is_honest(live):
             scores.append(abs(best.value - plant.true(shares(best.params))) / best.uncertainty)
     assert sum(score < 2 for score in scores) >= 0.85 * len(scores)
     assert sum(score < 0.5 for score in scores) <= 0.7 * len(scores)
+
+
+@both_modes
+def test_the_top_is_found_under_a_sensor_that_saturates(live):
+    session, plant = session_of(live), bowl_of(1)
+    _, events = drive(session, lambda params: min(plant(params), -0.08), 200)
+    # The readings are all alike within 0.14 to 0.2 of the top.
+    assert plant.miss(session) < 0.06
+    assert session.best().value <= -0.08
+    assert regimes(events)[-1] != "exact"
+
+
+@seeds(many=4)
+def test_a_value_that_is_computed_from_rounded_sensors(seed):
+    session, rng = session_of(True, seed=seed), random.Random(seed)
+
+    def measure(params):
+        x, y = shares(params)
+        sensors = [round(100 * each + rng.gauss(0, 0.15)) for each in (x - 0.3, y - 0.6)]
+        return -sum(each**2 for each in sensors) - 0.37 * (x + y)
+
+    drive(session, measure, 400)
+    assert shares(session.best().params) == pytest.approx((0.3, 0.6), abs=0.012)
+
+
+@seeds(many=4)
+def test_a_narrow_peak_on_a_flat_floor_is_found_and_kept_when_live(seed):
+    session, rng = session_of(True, seed=seed), random.Random(seed)
+    top = (0.25, 0.75)
+    points, _ = drive(session, lambda p: bump(shares(p), top, 0.1) + rng.gauss(0, 0.02), 250)
+    assert sum(bump(point, top, 0.1) for point in points[-50:]) / 50 > 0.9

@@ -135,3 +135,18 @@ def test_no_memory_is_claimed_where_there_is_none(live, seed):
         return plant(params)
 
     assert details(drive(session, measure, 150)[1], "response_learned") == []
+
+
+@seeds(many=4)
+def test_each_knob_creeps_at_its_own_pace(seed):
+    session, plant, knobs = opened(False, seed), bowl_of(seed, noise=0.0005), list(START)
+
+    def measure(params):
+        pairs = zip(knobs, shares(params), (0.8, 0.1), strict=True)
+        knobs[:] = [x + share * (to - x) for x, to, share in pairs]
+        return plant(at_shares(*knobs))
+
+    _, events = drive(session, measure, 120)
+    assert "each settle in their own way" in details(events, "response_learned")[-1]
+    assert session.status().settling_readings > 15
+    assert plant.miss(session) < 0.02

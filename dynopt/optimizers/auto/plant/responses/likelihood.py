@@ -22,8 +22,8 @@ _WORK, _MOST_WORK = 130.0, 110.0
 """Of one look, and of its pattern searches, in scores of few rows. A look takes some 50 ms."""
 _GAIN = 0.3
 """A smaller gain in the quick score is not worth a full fit."""
-_FAMILIES, _HOPE, _YOUNG = 3, 8.0, 45
-"""So many are refined, if they score within so much of the best. On few rows, even of none."""
+_FAMILIES, _HOPE, _YOUNG = 3, 8.0, 120
+"""So many are refined, if they score within so much of the best. At first, even of none."""
 _USUAL_BACKLASH = 0.03
 _ITERATIONS = 6
 
@@ -90,10 +90,10 @@ class Likelihood:
         if current.instant or turn % 2:
             starts += around.grid(current, rows)
         starts.sort(key=self._score, reverse=True)
-        best = starts[0]
+        best, young = starts[0], self._record.window.last < _YOUNG
         # No small change leads from one family to another, so the best of each gets a chance.
         families = {each.family: each for each in starts[::-1] if not each.instant}
-        floor = self._score(best) - (_HOPE if rows < _YOUNG or not best.instant else 0)
+        floor = self._score(best) - (_HOPE if young or not best.instant else 0)
         hopeful = [each for each in families.values() if self._score(each) > floor]
         hopeful = sorted(hopeful, key=self._score, reverse=True)[:_FAMILIES]
         work = min(max(_WORK - self._work, _WORK / 4), _MOST_WORK)

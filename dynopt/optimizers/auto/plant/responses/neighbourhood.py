@@ -37,6 +37,9 @@ class Neighbourhood:
             yield Response(delay=delay, lag=2.5 * interval)
         for lag, creep in ((1.5, False), (1.5, True), (4.0, True)):
             yield Response(lag=lag * interval, uneven=True, creep=creep)
+        for knob in self._knobs if len(self.units) > 1 else ():
+            paces = tuple(1.0 if each == knob else 0.15 for each in range(len(self.units)))
+            yield Response(lag=7 * interval, creep=True, paces=paces)
         yield Response(lag=1.5 * interval, backlash=_times(self.units, 0.3))
         for direct in (-1.0, 2.0):
             yield Response(delay=current.delay, lag=3 * interval, direct=direct)
@@ -48,15 +51,14 @@ class Neighbourhood:
 
     def moves(self, response: Response, stride: float) -> Iterator[Move]:
         """Of one parameter at a time, up and down. A long stride also adds or drops a part."""
-        size = len(self.units)
-        knobs = [(self.turn * _KNOBS + each) % size for each in range(min(size, _KNOBS))]
+        knobs = self._knobs
         if response.lag:
             yield from _both(self._lag, stride)
         if response.dynamic:
             yield from _both(self._dead_time, stride)
         if response.backlash:
             yield from _both(self._backlash, stride)
-        if response.creep and not response.uneven and size > 1:
+        if response.creep and not response.uneven and len(knobs) > 1:
             for knob in knobs:
                 yield from _both(partial(self._pace, knob), stride)
         if response.lag:
@@ -66,6 +68,11 @@ class Neighbourhood:
             yield from (partial(self._with, **change) for change in self._parts(response))
         if response.backlash:
             yield from _both(partial(self._own_backlash, knobs[self.turn % len(knobs)]), stride)
+
+    @property
+    def _knobs(self) -> list[int]:
+        size = len(self.units)
+        return [(self.turn * _KNOBS + each) % size for each in range(min(size, _KNOBS))]
 
     def _parts(self, response: Response) -> Iterator[dict[str, Any]]:
         yield from ({"delay": max(response.delay + sign, 0)} for sign in (1, -1))

@@ -142,7 +142,9 @@ class Search:
             self.misses += 1
         if self.misses >= (2 + len(before) / 4) * (1 if record.uneven else patience**0.5):
             self.misses = 0
-            if self._lost_in_noise(self.surrogate, record):
+            # Across a wide region, a peak that is too narrow for the surrogate looks like noise.
+            wide = self.radius > _GROW * self.step * math.sqrt(len(before)) and not record.lag
+            if self._lost_in_noise(self.surrogate, record) and not wide:
                 self.stalls += 1 / (3 if self.surrogate.drifting else 1)
             elif record.lag and self.radius < self.step * min(record.lag, _SLUGGISH) / 2:
                 # The plant would hardly follow a smaller step.

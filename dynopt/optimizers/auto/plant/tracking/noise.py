@@ -9,6 +9,8 @@ _TINY = 1e-280
 _DIGITS = 1e-14
 _CLIP = 9.0
 _SCATTER_MEMORY, _REPEATS_KEPT = 60, 20
+_REFUTED = 0.01
+"""About the chance that repeats are as close as those which refute a guess at the noise."""
 _RAISE = 0.7
 """A repeat lifts the scatter to this share of the noise."""
 _SHARPEST = 3e-4
@@ -70,7 +72,12 @@ class Noise:
 
     def hear_repeat(self, difference: float) -> None:
         self.repeats += 1
-        self.squares = squares = [*self.squares[1 - _REPEATS_KEPT :], difference**2 / 2]
+        squares = [*self.squares[1 - _REPEATS_KEPT :], difference**2 / 2]
+        own = squares[-self.repeats :]
+        if 1 < len(own) < len(squares) and max(own) < _REFUTED ** (2 / len(own)) * squares[0]:
+            # The earlier model took a hill that it could not fit for noise.
+            squares = own
+        self.squares = squares
         most = _CLIP * sorted(squares)[2 * (len(squares) - 1) // 3]
         self.variance = sum(min(square, most) for square in squares) / len(squares)
         # A model with a short memory can take noise for movement, and never find out.
