@@ -60,6 +60,8 @@ class Search:
     trials: int = 0
     held: int = 0
     """Further readings of its trials, while the plant settled."""
+    blind: int = 0
+    """Trials while all was flat. They hardly count toward its length."""
     checked: int = 0
     """The trials at the latest check."""
     misses: int = 0
@@ -98,7 +100,7 @@ class Search:
         finest = max(_FINEST_ON_A_LIMIT if limits.bounds else _FINEST, limits.cube.finest_cell / 2)
         if self.wins and limits.live:
             budget = 4 * size + 4
-        spent = self.trials + self.held >= budget + 4 * size * record.settling
+        spent = self.trials - 0.75 * self.blind + self.held >= budget + 4 * size * record.settling
         return self.surrogate is not None and (self.stalls >= 1 or self.radius < finest or spent)
 
     def propose(
@@ -124,6 +126,9 @@ class Search:
     def hear(self, record: Record, limits: Limits) -> None:
         """The newest row is a trial. Move the centre, and grow or shrink the region."""
         before, modelled = self.centre, self.surrogate is not None
+        flat = (
+            self.surrogate is not None and self._flat(self.surrogate, record) and not limits.bounds
+        )
         self.rows = [*self.rows[-record.window.capacity :], record.window.last]
         self.trials += 1
         self.refit(record, limits)
@@ -133,6 +138,9 @@ class Search:
         patience = 1 + min(record.settling / 2, 2 if record.uneven else 6)
         if self._flat(self.surrogate, record) and not limits.bounds:
             self.radius, self.misses = min(self.radius * _WIDEN, 2 * self._widest), 0
+            self.blind += 1
+        elif flat and self.blind > 2:
+            self._close_in(record, limits)
         elif moved * patience > 0.6 and self._gained(self.surrogate, before, record):
             self.radius *= _GROW ** (1 / patience)
             self.radius, self.misses = min(self.radius, self._widest), 0
@@ -142,9 +150,7 @@ class Search:
             self.misses += 1
         if self.misses >= (2 + len(before) / 4) * (1 if record.uneven else patience**0.5):
             self.misses = 0
-            # Across a wide region, a peak that is too narrow for the surrogate looks like noise.
-            wide = self.radius > _GROW * self.step * math.sqrt(len(before)) and not record.lag
-            if self._lost_in_noise(self.surrogate, record) and not wide:
+            if self._lost_in_noise(self.surrogate, record):
                 self.stalls += 1 / (3 if self.surrogate.drifting else 1)
             elif record.lag and self.radius < self.step * min(record.lag, _SLUGGISH) / 2:
                 # The plant would hardly follow a smaller step.
@@ -152,6 +158,16 @@ class Search:
             elif record.diagnosis.regime or self.radius > self.step or record.lag:
                 # Until the noise is known, smaller steps might be lost in it.
                 self.radius *= _SHRINK
+
+    def _close_in(self, record: Record, limits: Limits) -> None:
+        """On a reading that stands out from a floor. Among all the others it passes for noise."""
+        rows = self.good(record)
+        self.centre = incumbent.by_readings(record, rows, limits)
+        self.radius, self.misses = self.step * math.sqrt(len(self.centre)), 0
+        away = np.linalg.norm(record.window.points[rows] - self.centre, axis=1)
+        self.rows = (rows[away < 2 * self.radius] + record.window.first).tolist()
+        self.surrogate, self.blind, self.trials, self.checked = None, 0, len(self.rows), 0
+        self.refit(record, limits)
 
     def hold(self, record: Record) -> None:
         """The newest row was taken while a trial was held."""
