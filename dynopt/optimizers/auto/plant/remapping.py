@@ -29,7 +29,7 @@ def remap_record(old: Record, remap: Remap, new: Record) -> None:
     new.window.labels[np.array(off_pin, bool)] = Label.IGNORED
     new.conditions, new.changes = old.conditions, old.changes
     new.clock, new.diagnosis = copy.copy(old.clock), copy.copy(old.diagnosis)
-    new.quantum = old.quantum
+    new.quantum, new.ceiling = old.quantum, old.ceiling
     new.responses = [remap_response(each, remap, old.window.dimension) for each in old.responses]
     new.edges_since, new.historical = old.edges_since, old.historical
 

@@ -7,7 +7,7 @@ from dynopt.optimizers.auto.plant.readings.window import Window
 from dynopt.plain import Array
 
 _READINGS = 40
-_FLICKER_READINGS = 400
+_HISTORY = 400
 _PLATEAU = 0.003
 _DISTINCT = 0.8
 _LEVELS = 5
@@ -42,7 +42,7 @@ def _flicker(window: Window, channel: int) -> float:
 
     Return its least jump, if some repeats in a row were equal and others were not.
     """
-    rows = window.good(window.last - _FLICKER_READINGS)
+    rows = window.good(window.last - _HISTORY)
     values, points = window.values[rows, channel], window.points[rows]
     repeats = (points[1:] == points[:-1]).all(axis=1) & (np.diff(rows) == 1)
     # A saturated sensor sticks too.
@@ -54,7 +54,7 @@ def _flicker(window: Window, channel: int) -> float:
 
 def find_ceiling(window: Window, known: float | None) -> float | None:
     """The highest value, if points all over a plateau gave it, and lower values are all unlike."""
-    rows = window.good(window.last - _FLICKER_READINGS)
+    rows = window.good(window.last - _HISTORY)
     values, points = window.values[rows, 0], window.points[rows]
     if not len(rows) or (known is not None and values.max() < known):
         return known

@@ -11,11 +11,11 @@ from typing import Self
 
 import numpy as np
 
-from dynopt.optimizers.auto.plant.edges import GROSS, Edge, find_edge, over_a_cliff, stand_alone
+from dynopt.optimizers.auto.plant.edges import Edge, find_edge
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.readings.window import Label
-from dynopt.optimizers.auto.plant.searching import incumbent
+from dynopt.optimizers.auto.plant.searching import incumbent, screening
 from dynopt.optimizers.auto.plant.searching.surrogate import Surrogate
 from dynopt.optimizers.auto.plant.searching.trials import Region, emptiest, newton_steps, next_trial
 from dynopt.optimizers.contract import Point
@@ -183,8 +183,11 @@ class Search:
             self.refit(record, limits)
 
     def refit(self, record: Record, limits: Limits) -> None:
-        self._mark_gross(record)
-        self._mark_cliffs(record)
+        gross = screening.mark_gross(record.window, self.good(record), self.gross)
+        if gross != self.gross:
+            self.gross, self.surrogate = gross, None
+        if record.instant and not len(record.conditions):
+            screening.mark_cliffs(record.window, self.good(record), self.centre)
         rows, size = self.good(record), len(self.centre)
         if len(rows) > max(size, 2) and size <= MOST_DIMENSIONS and not self.axes:
             self.surrogate = Surrogate.fit(record, rows, self.centre, self.radius, self.surrogate)
@@ -272,28 +275,6 @@ class Search:
         if len(record.conditions):
             return self.top_under(record, record.conditions, limits)
         return incumbent.by_surrogate(self.surrogate, record, limits)
-
-    def _mark_gross(self, record: Record) -> None:
-        """A reading far below all others is left out, until others come near it."""
-        window = record.window
-        earlier = [row - window.first for row in self.gross if window.holds(row)]
-        rows = np.union1d(
-            self.good(record), [row for row in earlier if window.labels[row] == Label.DROP]
-        )
-        rows = rows.astype(int)
-        values = window.values[rows, 0]
-        gross = stand_alone(values, GROSS) & (values < (np.median(values) if len(rows) else 0))
-        window.labels[rows] = np.where(gross, Label.DROP, Label.GOOD)
-        if (numbers := (rows[gross] + window.first).tolist()) != self.gross:
-            self.gross, self.surrogate = numbers, None
-
-    def _mark_cliffs(self, record: Record) -> None:
-        window, rows = record.window, self.good(record)
-        if record.instant and not len(record.conditions) and len(rows) > len(self.centre) + 3:
-            distances = ((window.points[rows] - self.centre) ** 2).sum(axis=1)
-            rows = rows[np.argsort(distances)[: 6 * len(self.centre) + 6]]
-            over = over_a_cliff(window.points[rows], window.values[rows, 0])
-            window.labels[rows[over]] = Label.DROP
 
     def _gained(self, surrogate: Surrogate, before: Array, record: Record) -> bool:
         """The centre is better than it was by more than chance."""
