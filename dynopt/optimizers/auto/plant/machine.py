@@ -62,8 +62,9 @@ class Machine:
         self.state.search = search
         self._enter(Phase.CHALLENGE)
         if search.wins:
-            # One lucky reading must not win, so it is taken again.
-            self.state.queue = [Request(Role.CHALLENGE, tuple(search.centre.tolist()))]
+            # Its first reading was already higher than the leader, and is repeated.
+            point = tuple(search.centre.tolist())
+            self.state.queue = [Request(Role.CHALLENGE, point, search.rows[0])]
 
     def end_challenge(self, won: bool) -> None:
         state = self.state

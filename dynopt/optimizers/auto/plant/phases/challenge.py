@@ -46,7 +46,7 @@ def hear_away(machine: Machine, request: Request) -> None:
     if request.role is Role.CHALLENGE:
         if state.search:
             state.hills.spend(value, leader, limits.live)
-            state.search.wins += higher
+            _count_win(machine, state.search, request, higher, leader)
             _judge(machine, state.search, leader)
     elif higher and math.dist(window.points[-1], leader.point) > 2 * leader.radius:
         _challenge(machine, window.last, leader, wins=1)
@@ -54,6 +54,21 @@ def hear_away(machine: Machine, request: Request) -> None:
         row = _worth_a_climb(machine, state.tracker, request, value, leader)
         if row is not None and window.holds(row):
             _challenge(machine, row, leader)
+
+
+def _count_win(
+    machine: Machine, search: Search, request: Request, higher: bool, leader: Leader
+) -> None:
+    """One lucky reading must not win, nor two at different points, so a high one is repeated."""
+    window, earlier = machine.window, request.earlier
+    if earlier is None:
+        if higher:
+            point = tuple(window.points[-1].tolist())
+            machine.state.queue.insert(0, Request(Role.CHALLENGE, point, window.last))
+        return
+    search.wins = 2 if higher else 0
+    if window.holds(earlier) and window.value(earlier) > window.values[-1, 0] + 2 * leader.margin:
+        window.relabel(earlier, Label.IGNORED)
 
 
 def _worth_a_climb(

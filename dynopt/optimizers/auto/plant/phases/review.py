@@ -3,18 +3,11 @@
 from dynopt.optimizers.auto.plant.machine import Machine
 from dynopt.optimizers.auto.plant.tracking.summaries import top_of_model
 
-_ECHOES = 50
-"""In readings."""
-
 
 def review_response(machine: Machine) -> bool:
     """Return whether the memory is now thought to be another."""
     state, record, limits = machine.state, machine.record, machine.limits
-    # Changes that follow each other closely may all be echoes of the optimizer's own moves.
-    recent = [row for row in record.changes if row > record.window.last - _ECHOES]
-    echoes = len(recent) > 1 and record.instant and not record.diagnosis.exact
-    rows = record.window.good(recent[0] - _ECHOES if echoes else record.since)
-    earlier = list(record.responses)
+    rows, earlier = record.window.good(record.since), list(record.responses)
     channel = state.identification.look(record, rows) if len(rows) else None
     machine.notices += state.identification.news(record)
     if channel is None:
@@ -23,7 +16,7 @@ def review_response(machine: Machine) -> bool:
     other = not old.near(new, record.clock.usual)
     if state.tracker is None:
         assert state.search
-        state.search.reconsider(record, limits, afresh=old.instant)
+        state.search.reconsider(record, limits, afresh=old.instant or new.instant)
     elif old.instant and new.dynamic:
         # All that the tracker has learnt of the hill was bent by the memory.
         numbers = (rows + record.window.first).tolist()

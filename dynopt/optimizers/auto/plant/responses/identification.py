@@ -32,8 +32,8 @@ _ALONE = 20.0
 """A reading that stands alone by so many times the range of the others fits any response."""
 _OPENING = 80
 _CONVERGED = 1e-3
-_TOO_SLOW = 60.0
-"""In readings."""
+_LIKE_DRIFT, _TOO_SLOW = 20.0, 60.0
+"""Time constants, in readings."""
 
 
 @dataclass(slots=True)
@@ -132,6 +132,8 @@ class Identification:
         self, judge: Likelihood, channel: int, current: Response, rival: Response, likely: float
     ) -> Response:
         known = self.announced[channel]
+        if rival.lag > _LIKE_DRIFT * judge.interval:
+            rival = max(rival, Response(), key=judge.evidence)
         needed = likely if current.instant else _BETTER if current == known else 0.0
         # Probes that are much smaller than those which showed the memory may just miss it.
         relief = self.reliefs[channel]

@@ -9,7 +9,7 @@ from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.responses.neighbourhood import Neighbourhood
 from dynopt.optimizers.auto.plant.responses.response import Response
 from dynopt.optimizers.auto.plant.searching import kernel
-from dynopt.optimizers.auto.plant.searching.kernel import Part
+from dynopt.optimizers.auto.plant.searching.kernel import Design, Part
 from dynopt.optimizers.auto.plant.searching.process import Coordinates, Process, unmodelled
 from dynopt.plain import Array
 
@@ -74,12 +74,16 @@ class Likelihood:
         if response not in self._evidences:
             design = self._coordinates.design(self._record.window, self._rows, response, False)
             bend = self._bend and (response.creep or not response.lag)
-            given = self._coordinates, design, self._values, self._errors
-            first = Process.fit(*given, None, _ITERATIONS // 2)
-            first = first.or_drifting(design, self._values, self._errors)
-            fit = Process.fit(*given, first, _ITERATIONS // 2, bend)
-            self._evidences[response] = max(first.evidence, fit.evidence) - _complexity(response)
+            designs = [design, design.gliding()] if response.instant else [design]
+            evidence = max(self._fitted(each, bend) for each in designs)
+            self._evidences[response] = evidence - _complexity(response)
         return self._evidences[response]
+
+    def _fitted(self, design: Design, bend: bool) -> float:
+        given = self._coordinates, design, self._values, self._errors
+        first = Process.fit(*given, None, _ITERATIONS // 2)
+        first = first.or_drifting(design, self._values, self._errors)
+        return max(first.evidence, Process.fit(*given, first, _ITERATIONS // 2, bend).evidence)
 
     def likeliest(self, current: Response, turn: int) -> Response:
         """By a quick score: the best few of a grid, and then their neighbours."""

@@ -6,8 +6,9 @@ variance of each part against that of the linear one. The common factor is profi
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dynopt.plain import Array
 
 _LEVEL = 10.0
 _JITTER = 1e-12
+_GLIDE = 300.0
 
 
 class Part(IntEnum):
@@ -74,6 +76,12 @@ class Design:
     reflection: Reflection
     disturbances: Array
     """The covariance of the readings for each part from `NOISE` on."""
+
+    def gliding(self) -> Self:
+        """With a slope that moves smoothly. If it could only wander, that would pass for a lag."""
+        parts = self.disturbances.copy()
+        parts[Part.DRIFT] = _GLIDE * parts[Part.CURVE] * (self.inputs @ self.inputs.T)
+        return replace(self, disturbances=parts)
 
     def mixed(self, covariance: Array) -> Array:
         weights = self.reflection.weights

@@ -166,6 +166,15 @@ class Process:
         other = self.fit(self.coordinates, design, values, errors, start, 2)
         return other if other.evidence > self.evidence else self
 
+    def or_quadratic(self, design: Design, values: Array, errors: Array) -> Self:
+        """Or nearly a quadratic on the plain scale, which no gradient leads to from a bent one."""
+        logs, widths = (each.copy() for each in kernel.prior(len(self.coordinates.centre)))
+        logs[Part.BOWL : Part.MATERN] = 0.0
+        logs[Part.MATERN :] -= 9.0
+        start = replace(self, logs=logs, steps=0.5 * widths)
+        other = self.fit(self.coordinates, design, values, errors, start, 2)
+        return other if other.evidence > self.evidence else self
+
     @property
     def noise(self) -> float:
         """On the scale."""

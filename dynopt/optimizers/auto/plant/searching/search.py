@@ -73,7 +73,7 @@ class Search:
     threshold: float = SURPRISE
     """It rises with each false alarm, since a rugged hill is full of surprises."""
     wins: int = 0
-    """Of a challenger: its readings that were higher than the leader."""
+    """Of a challenger: the readings of one point that were higher than the leader."""
 
     @classmethod
     def around(cls, centre: Array, step: float, rows: Sequence[int] = ()) -> Self:
@@ -203,7 +203,7 @@ class Search:
             self.refit(record, limits)
 
     def reconsider(self, record: Record, limits: Limits, afresh: bool) -> None:
-        """The response is now another. If there was none, nothing that was concluded holds."""
+        """The response is now another. If a memory has come or gone, no conclusion holds."""
         if afresh:
             rows = self.places(record)
             record.window.labels[rows[record.window.labels[rows] == Label.DROP]] = Label.GOOD

@@ -59,6 +59,8 @@ class Surrogate:
             process = Process.fit(coordinates, *given, before, iterations, bend)
             if not (still or channel) and window.last % _RETHINK == 0:
                 process = process.or_drifting(*given)
+            if process.scale.bend and window.last % _RETHINK == _RETHINK // 2:
+                process = process.or_quadratic(*given)
             processes.append(process)
         return cls(processes, rows + window.first)
 
