@@ -18,7 +18,7 @@ from dynopt.plain import Generator
 _SCOUTS_KEPT = 3
 _FREE = 0.06
 """When not live, the share of the evaluations that go to scouts."""
-_LEAST, _OPEN, _SURVEY = 1 / 800, 1 / 300, 1 / 40
+_LEAST, _OPEN, _SURVEY = 1 / 800, 1 / 150, 1 / 40
 """When live: on one bowl; more with room for other hills; and more at first."""
 _FALL = 20.0
 """The scouts that a fall of the top by the plant's whole depth calls for."""
