@@ -21,6 +21,8 @@ _CHECKPOINT_WORK = 0.25
 _BYTES_PER_DUMPED = 3
 _BYTES_PER_STORED = 4
 """Memory for each byte of a dump's JSON, and of the candidates and events that came since."""
+_BYTES_PER_CANDIDATE = 500
+"""For the objects that hold one, whatever its size."""
 
 
 class _Clock:
@@ -164,8 +166,9 @@ class Replica:
         return step
 
     def _advance(self, step: Step) -> None:
-        self.head = step.head
+        self.size += _BYTES_PER_CANDIDATE * (step.head.last_id - self.head.last_id)
         self.size += _BYTES_PER_STORED * (len(step.candidates) + len(step.events))
+        self.head = step.head
 
     def _head_after(self, effect: Effect, at: float) -> Head:
         head = self.head

@@ -45,7 +45,11 @@ def test_sessions_are_put_away_by_their_size_as_they_grow(memory, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("space", "tells"), [(SPACE, 1_500), (WIDE, 300)])
-def test_the_estimate_of_a_sessions_memory_is_near_the_truth(memory, space, tells):
+@pytest.mark.parametrize("work", [0.05, 1e9], ids=["checkpoints", "none"])
+def test_the_estimate_of_a_sessions_memory_is_near_the_truth(
+    memory, monkeypatch, space, tells, work
+):
+    monkeypatch.setattr("dynopt_host.replica._CHECKPOINT_WORK", work)
     Direct(Host(memory), "warm", space, **PARALLEL).run_batches(10)
     host = Host(memory)
     tracemalloc.start()
