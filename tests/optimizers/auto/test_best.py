@@ -2,6 +2,7 @@
 
 import math
 import random
+import statistics
 
 import pytest
 
@@ -44,7 +45,8 @@ def test_it_stays_on_this_side_of_a_cliff(live, seed):
     session = session_of(live, start=at_shares(0.5, 0.5), seed=seed)
     found = bests(session, lambda params: plant(params) - (shares(params)[0] < 0.32), 200)
     assert sum(shares(best.params)[0] < 0.32 for best in found) <= 2
-    assert miss(found[-1], plant) < 0.15
+    # When the edge is proven the best steps back from it for a round or two.
+    assert statistics.median(miss(best, plant) for best in found[-40:]) < 0.1
 
 
 @seeds(many=5)

@@ -9,6 +9,8 @@ import numpy as np
 from dynopt.optimizers.contract import Domain
 from dynopt.plain import Array
 
+_PAUSE = 100.0
+"""In ticks."""
 SETTLED = 1e100
 """The seconds before a reading that cannot reflect the one before it."""
 
@@ -126,6 +128,19 @@ class Window:
     def relabel(self, number: int, label: Label) -> None:
         if self.holds(number):
             self.labels[number - self.first] = label
+
+    def ages(self, rows: Array) -> Array:
+        """In ticks before the last of these places, with the same length for every tick.
+
+        The clock's own ticks follow the usual interval, and so would make a steady ramp crooked.
+        """
+        times = self.times[rows[0] : rows[-1] + 1]
+        ticks, seconds = np.diff(times), self.seconds[rows[0] + 1 : rows[-1] + 1]
+        usual = (seconds < SETTLED) & (ticks < _PAUSE)
+        if usual.any() and np.ptp(seconds[usual]):
+            ticks[usual] = seconds[usual] * (ticks[usual].sum() / seconds[usual].sum())
+            times = np.append(0, ticks.cumsum())
+        return np.asarray(times[-1] - times[rows - rows[0]])
 
     def good(self, since: int = 0) -> Array:
         """The places in the table of the good rows from that number on."""

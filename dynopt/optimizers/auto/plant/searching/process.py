@@ -54,7 +54,7 @@ class Coordinates:
         np.fill_diagonal(parts[Part.MISFIT], reflection.mixed((knobs**2).sum(axis=1) ** 1.5) ** 2)
         if not still:
             # Walks run back from the latest reading, so that the model's values are those of now.
-            ages = np.minimum(window.times[rows[-1]] - window.times[rows], 1e4) / _AGE_UNIT
+            ages = np.minimum(window.ages(rows), 1e4) / _AGE_UNIT
             knobs = reflection.mixed(knobs)
             parts[Part.WALK] = later = np.minimum.outer(ages, ages)
             parts[Part.TREND] = both = np.outer(ages, ages)
