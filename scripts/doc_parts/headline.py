@@ -4,23 +4,20 @@ from benchmarks import auto_tables
 from benchmarks.plants import regret
 from benchmarks.plants.results import load, markdown
 from benchmarks.service.timing import figure
-from scripts.doc_parts import NOT_MEASURED, ROOT, measured
+from scripts.doc_parts import ROOT
 from scripts.doc_parts.speed import stored
 
 _PLANTS = "docs/how-it-works/auto-plants.md"
 
 
 def parts() -> dict[str, str]:
-    cells = {
-        f"[Regret of every point tried, on noisy or drifting plants]({_PLANTS})": lambda: _tried(
-            "drift"
-        ),
-        f"[The same on plants that answer late]({_PLANTS})": lambda: _tried("memory"),
-        f"[Share of a solar array's energy won]({_PLANTS})": _solar,
-        "[Offline error on Moving Peaks](docs/how-it-works/auto.md)": _peaks,
-        "[A step through the server, committed to disk](docs/how-it-works/speed.md)": _step,
-    }
-    rows = [row for row in measured(cells).items() if row[1] != NOT_MEASURED]
+    rows = [
+        (f"[Regret of every point tried, on noisy or drifting plants]({_PLANTS})", _tried("drift")),
+        (f"[The same on plants that answer late]({_PLANTS})", _tried("memory")),
+        (f"[Share of a solar array's energy won]({_PLANTS})", _solar()),
+        ("[Offline error on Moving Peaks](docs/how-it-works/auto.md)", _peaks()),
+        ("[A step through the server, committed to disk](docs/how-it-works/speed.md)", _step()),
+    ]
     example = (ROOT / "examples/opcua/plant.toml").read_text(encoding="utf-8")
     return {
         "headline": markdown(["", "dynopt", "Beside"], rows),

@@ -6,22 +6,20 @@ from typing import Any
 from benchmarks import service_speed
 from benchmarks.plants.results import markdown
 from benchmarks.service.timing import Figure, ratio
-from scripts.doc_parts import RESULTS, measured
+from scripts.doc_parts import RESULTS
 
 _PROTOCOLS = {"opcua": "OPC UA", "modbus": "Modbus", "fmu2": "FMU"}
 
 
 def parts() -> dict[str, str]:
-    return measured(
-        {
-            "speed-service": lambda: service_speed.table(stored("service_speed")),
-            "speed-kills": _kills,
-            "speed-page": _page,
-            "speed-equipment": _equipment,
-            "speed-import": _import,
-            "speed-harness": _harness,
-        }
-    )
+    return {
+        "speed-service": service_speed.table(stored("service_speed")),
+        "speed-kills": _kills(),
+        "speed-page": _page(),
+        "speed-equipment": _equipment(),
+        "speed-import": _import(),
+        "speed-harness": _harness(),
+    }
 
 
 def stored(name: str) -> Any:
@@ -36,8 +34,8 @@ def _kills() -> str:
     runs = stored("service_kills")
     counts = list(runs["stores"]["sqlite"])
     rows = [
-        [store, *(f"{runs['stores'][store.lower()][count]:,}" for count in counts)]
-        for store in ("SQLite", "PostgreSQL")
+        [store, *(f"{runs['stores'][key][count]:,}" for count in counts)]
+        for key, store in (("sqlite", "SQLite"), ("postgres", "PostgreSQL"))
     ]
     regrets = ([pair[side] for pair in runs["regrets"]] for side in ("restarted", "unbroken"))
     return (
