@@ -88,6 +88,10 @@ class Record:
             errors[gaps == 0] = np.median(gaps[gaps > 0]) if (gaps > 0).any() else 0.0
         return np.asarray(errors)
 
+    def may_bend(self, channel: int, response: Response) -> bool:
+        """A lagging sensor averages the raw values, and a ceiling would pass for a sharp top."""
+        return not channel and (response.creep or not response.lag) and self.ceiling is None
+
     def resolution(self, channel: int, known: float) -> float:
         """The step of a sensor that rounds, or how much one that saturates may hide."""
         if channel or self.ceiling is None:
@@ -115,10 +119,10 @@ class Record:
 
     def saturated(self, row: int) -> bool:
         """Its value is the highest or lowest of late, and other points gave the very same."""
-        window = self.window
-        rows, value = window.good(window.last - _REPEAT_REACH), window.value(row)
+        window, value = self.window, self.window.value(row)
         if value == self.ceiling:
             return True
+        rows = window.good(window.last - _REPEAT_REACH)
         values = window.values[rows, 0]
         if self.quantum or values.min() < value < values.max() or len(np.unique(values)) < 8:
             return False

@@ -31,7 +31,7 @@ _ITERATIONS = 6
 class Likelihood:
     def __init__(self, record: Record, rows: Array, channel: int) -> None:
         window = record.window
-        self._record, self._rows, self._bend = record, rows, not channel and record.ceiling is None
+        self._record, self._rows, self._channel = record, rows, channel
         self._values, self._errors = window.values[rows, channel], record.errors(rows, channel)
         points = window.points[rows]
         centre = np.median(points, axis=0)
@@ -73,7 +73,7 @@ class Likelihood:
         """With the hyperparameters and the scale fitted to it."""
         if response not in self._evidences:
             design = self._coordinates.design(self._record.window, self._rows, response, False)
-            bend = self._bend and (response.creep or not response.lag)
+            bend = self._record.may_bend(self._channel, response)
             designs = [design, design.gliding()] if response.instant else [design]
             evidence = max(self._fitted(each, bend) for each in designs)
             self._evidences[response] = evidence - _complexity(response)

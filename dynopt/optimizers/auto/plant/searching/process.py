@@ -156,21 +156,24 @@ class Process:
         """Or a fit that puts the scatter down to a moving level, which no gradient leads to."""
         if self.logs[Part.NOISE] < -6 and self.logs[Part.MATERN] < -2:
             return self
-        logs, widths = (each.copy() for each in kernel.prior(len(self.coordinates.centre)))
+        logs = kernel.prior(len(self.coordinates.centre))[0].copy()
         logs[Part.CURVE] = 2.0
         ages, scaled = np.sqrt(design.disturbances[Part.TREND].diagonal()), self.scale.apply(values)
         ages -= ages.mean()
         rate = float(ages @ scaled) / (float(ages @ ages) + 1e-12)
         logs[Part.TREND] = math.log(1e-3 + rate**2 / (float((scaled - rate * ages).var()) + 1e-9))
-        start = replace(self, logs=logs, steps=0.5 * widths)
-        other = self.fit(self.coordinates, design, values, errors, start, 2)
-        return other if other.evidence > self.evidence else self
+        return self._or_from(logs, design, values, errors)
 
     def or_quadratic(self, design: Design, values: Array, errors: Array) -> Self:
         """Or nearly a quadratic on the plain scale, which no gradient leads to from a bent one."""
-        logs, widths = (each.copy() for each in kernel.prior(len(self.coordinates.centre)))
+        logs = kernel.prior(len(self.coordinates.centre))[0].copy()
         logs[Part.BOWL : Part.MATERN] = 0.0
         logs[Part.MATERN :] -= 9.0
+        return self._or_from(logs, design, values, errors)
+
+    def _or_from(self, logs: Array, design: Design, values: Array, errors: Array) -> Self:
+        """Or a fit that starts from these hyperparameters, if that is likelier."""
+        _, widths = kernel.prior(len(self.coordinates.centre))
         start = replace(self, logs=logs, steps=0.5 * widths)
         other = self.fit(self.coordinates, design, values, errors, start, 2)
         return other if other.evidence > self.evidence else self

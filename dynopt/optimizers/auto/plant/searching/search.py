@@ -119,16 +119,14 @@ class Search:
         if self.surrogate is None or len(pending) > _MOST_PENDING:
             return np.asarray(region.points(rng.standard_normal((1, size)) / math.sqrt(size))[0])
         rows, edge = self.places(record), self.edge(record, limits)
-        if self._flat(self.surrogate, record) and not limits.bounds:
+        if self._flat(record, limits):
             return emptiest(region, record.window.points[rows], rng)
         return next_trial(self.surrogate, region, record, rows, pending, edge, limits, rng)
 
     def hear(self, record: Record, limits: Limits) -> None:
         """The newest row is a trial. Move the centre, and grow or shrink the region."""
         before, modelled = self.centre, self.surrogate is not None
-        flat = (
-            self.surrogate is not None and self._flat(self.surrogate, record) and not limits.bounds
-        )
+        was_flat = self._flat(record, limits)
         self.rows = [*self.rows[-record.window.capacity :], record.window.last]
         self.trials += 1
         self.refit(record, limits)
@@ -136,10 +134,10 @@ class Search:
             return
         moved = math.hypot(*((self.centre - before) / self.surrogate.shape)) / self.radius
         patience = 1 + min(record.settling / 2, 2 if record.uneven else 6)
-        if self._flat(self.surrogate, record) and not limits.bounds:
+        if self._flat(record, limits):
             self.radius, self.misses = min(self.radius * _WIDEN, 2 * self._widest), 0
             self.blind += 1
-        elif flat and self.blind > 2:
+        elif was_flat and self.blind > 2:
             self._close_in(record, limits)
         elif moved * patience > 0.6 and self._gained(self.surrogate, before, record):
             self.radius *= _GROW ** (1 / patience)
@@ -302,10 +300,12 @@ class Search:
     def _values(self, record: Record) -> Array:
         return np.asarray(record.window.values[self.good(record), 0])
 
-    def _flat(self, surrogate: Surrogate, record: Record) -> bool:
+    def _flat(self, record: Record, limits: Limits) -> bool:
         """No reading so far stands out from the noise."""
-        values = self._values(record)
-        if not len(values) or record.lag or len(record.conditions) or self.wins:
+        surrogate = self.surrogate
+        if surrogate is None or limits.bounds or record.lag or len(record.conditions) or self.wins:
+            return False
+        if not len(values := self._values(record)):
             return False
         noise = 0.0
         if record.diagnosis.regime and not record.diagnosis.exact:

@@ -53,8 +53,7 @@ class Surrogate:
         for channel, response in enumerate(record.responses):
             design = coordinates.design(window, rows, response, still)
             given = design, window.values[rows, channel], record.errors(rows, channel)
-            # A lagging sensor averages the raw values, so only those are linear in the model.
-            bend = not channel and (response.creep or not response.lag) and record.ceiling is None
+            bend = record.may_bend(channel, response)
             before = earlier.processes[channel] if earlier else None
             process = Process.fit(coordinates, *given, before, iterations, bend)
             if not (still or channel) and window.last % _RETHINK == 0:

@@ -189,11 +189,11 @@ class Tracker:
             self.directions = []
 
     def _lacks_fit(self, record: Record) -> bool:
+        if record.diagnosis.exact:
+            return False
         window, noise = record.window, self.model.noises[0]
         values = window.values[window.good(window.last - _RELIEF_ROWS), 0]
         relief = float(np.ptp(values)) if len(values) else math.inf
-        if record.diagnosis.exact:
-            return False
         return noise.misfit > max(_UNFIT[0] * noise.least, (_UNFIT[1] * relief) ** 2)
 
     def retreat(self, record: Record, limits: Limits, factor: float) -> None:
