@@ -195,9 +195,7 @@ class Auto(Optimizer[AutoSettings, State]):
         assert isinstance(self._engine, JumpTracker)
         self.state.inherited, self.state.importance = keys, old.diagnostics().importance
         notices = self._engine.adopt(old.hills()) if old.state.record.changes else ()
-        for reading in old.exact_readings():
-            self._engine.observe(reading)
-        self._engine.note_age(*old.age())
+        self._engine.take_over(old.climb())
         return notices
 
 

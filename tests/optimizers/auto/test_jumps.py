@@ -222,3 +222,13 @@ def test_it_beats_chpso(problem):
         return sum(run_once(name, problem, seed).offline_error for seed in (1, 2, 3))
 
     assert error("auto") < error("chpso")
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_finished_opening_is_followed_by_scouts_and_not_by_more_polish(seed):
+    optimizer, peak = auto(5, seed), Peak(5, seed)
+    opening = 0
+    while not optimizer.state.jumps:
+        opening += len(run(optimizer, peak, 1))
+    rows = [row for row, _ in run(optimizer, peak, opening) if row.purpose is Purpose.SEARCH]
+    assert sum(math.dist(row.point, peak.centre) < 1e-4 for row in rows) < len(rows) / 10

@@ -21,6 +21,18 @@ class Hill:
     """The gain still expected from climbing it."""
 
 
+@dataclass(frozen=True, slots=True)
+class Climb:
+    """What the plant engine has done in this epoch, when it hands over."""
+
+    top: Hill
+    position: Point
+    position_value: float
+    least_age: int
+    most_age: int
+    """The evaluations that the epoch can have lasted."""
+
+
 class Outcome(Enum):
     """What a local step makes of a batch of values."""
 

@@ -33,6 +33,7 @@ _RUGGED_SURVEY = 8
 _FIRST_TESTS = 8
 _TEST_EVERY = 16
 _LEAST_RETRY_GAP, _FIRST_RETRY_GAP, _MOST_RETRY_GAP = 2, 16, 1024
+_NO_RIPPLES = 0.9
 _RETRY_RADII = (0.02, 0.4)
 _RETRY_SHRINKS = 100
 _LEADS_KEPT = 8
@@ -44,6 +45,8 @@ _DRAWS = 4
 class Scouts:
     owed: float = 0.0
     """Evaluations."""
+    arrears: int = 0
+    """What they were owed when this epoch's first climb was taken over."""
     sent: int = 0
     retry_gap: int = _FIRST_RETRY_GAP
     """The scouts between two retries."""
@@ -76,7 +79,9 @@ class Scouts:
         """If one is due, a rugged scout from the best point, which may be a ripple or a ridge."""
         if not summit or self.sent < self.retried_at + self.retry_gap:
             return None
-        self.retried_at, self.retry_gap = self.sent, min(4 * self.retry_gap, _MOST_RETRY_GAP)
+        # Where slopes fail, any change can leave the best on a ripple, however well it went so far.
+        longest = _MOST_RETRY_GAP if experience.smoothness > _NO_RIPPLES else _FIRST_RETRY_GAP
+        self.retried_at, self.retry_gap = self.sent, min(4 * self.retry_gap, longest)
         least, most = _RETRY_RADII
         radius = least * (most / least) ** experience.rng.random()
         scout = Climber(summit, WORST, radius, scout=True, rugged=RuggedStep.at(summit))
@@ -84,7 +89,7 @@ class Scouts:
         return scout
 
     def enter_epoch(self, first_change: bool) -> None:
-        self.owed, self.leads = 0.0, []
+        self.owed, self.arrears, self.leads = 0.0, 0, []
         if first_change:
             # The retries so far were set against the opening's climb, not against a climber's.
             self.retried_at, self.retry_gap = self.sent, _LEAST_RETRY_GAP

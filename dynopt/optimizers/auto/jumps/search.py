@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from dynopt.optimizers.auto.jumps.climber import Climber, Task
 from dynopt.optimizers.auto.jumps.cube import Cube
 from dynopt.optimizers.auto.jumps.experience import Experience
-from dynopt.optimizers.auto.jumps.hill import Outcome
+from dynopt.optimizers.auto.jumps.hill import Climb, Outcome
 from dynopt.optimizers.auto.jumps.memory import Memory
 from dynopt.optimizers.auto.jumps.recall import Recall
 from dynopt.optimizers.auto.jumps.scheduler import Claim, choose
@@ -92,6 +92,14 @@ class Search:
             self._scouts.note_lead(point, value)
         return None
 
+    def take_over(self, climb: Climb) -> None:
+        """Its top may be a mere ripple, so the scouts' share comes before any more polish."""
+        self.observe(climb.top.point, climb.top.value)
+        if (hill := self._memory.nearest(climb.top.point)) and hill.point == climb.top.point:
+            hill.radius = min(hill.radius, climb.top.radius)
+        self.observe(climb.position, climb.position_value)
+        self._scouts.owed = self._scouts.arrears = climb.least_age
+
     def enter_epoch(self, point: Point, value: float) -> None:
         """The reading is the one that showed the change; `WORST` if there is none."""
         state, memory = self.state, self._memory
@@ -140,7 +148,7 @@ class Search:
 
     def _elect(self) -> Climber:
         state, memory, scouts, without = self.state, self._memory, self._scouts, self._without
-        scouts.owed = min(scouts.owed, _MOST_OWED)
+        scouts.owed = min(scouts.owed, max(_MOST_OWED, scouts.arrears))
         hill, claim = choose(memory, self._experience, state.best_value, without)
         owed = (scouts.owed > 0 or not state.best_point) and Mechanism.SCOUT_SHARE not in without
         if hill and (claim >= Claim.DOUBT or not owed):

@@ -9,7 +9,7 @@ import numpy as np
 from dynopt.events import ChangeSource, EventKind
 from dynopt.optimizers.auto.jumps.cube import Cube
 from dynopt.optimizers.auto.jumps.experience import Experience
-from dynopt.optimizers.auto.jumps.hill import Hill
+from dynopt.optimizers.auto.jumps.hill import Climb, Hill
 from dynopt.optimizers.auto.jumps.rhythm import Rhythm
 from dynopt.optimizers.auto.jumps.search import Search, SearchState
 from dynopt.optimizers.auto.jumps.settings import JumpSettings, Mechanism
@@ -96,9 +96,11 @@ class JumpTracker(Optimizer[JumpSettings, State]):
         search.current = 0
         return self._reevaluation_notices()
 
-    def note_age(self, least: int, most: int) -> None:
-        """This epoch began so many evaluations ago, which counts toward its length."""
-        self.state.rhythm.began = (self.state.time - most, self.state.time - least)
+    def take_over(self, climb: Climb) -> None:
+        """Its evaluations count toward the length of this epoch."""
+        state = self.state
+        state.rhythm.began = (state.time - climb.most_age, state.time - climb.least_age)
+        self._search.take_over(climb)
 
     def best(self) -> Estimate | None:
         search = self.state.search

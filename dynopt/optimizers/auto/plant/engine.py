@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from dynopt.events import EventKind
-from dynopt.optimizers.auto.jumps import Hill
+from dynopt.optimizers.auto.jumps import Climb, Hill
 from dynopt.optimizers.auto.plant import phases, recommendation, revision
 from dynopt.optimizers.auto.plant.diagnostics import diagnose
 from dynopt.optimizers.auto.plant.limits import Limits
@@ -84,20 +84,18 @@ class PlantEngine(Optimizer[AutoSettings, State]):
             hills.insert(0, Hill(best.point, best.value, radius))
         return hills
 
-    def exact_readings(self) -> list[Reading]:
-        """The best since the latest change, and the newest, which says where the plant stands."""
-        window = self.state.record.window
-        rows = window.good(self.state.record.since)
-        return [
-            Reading(0, tuple(window.points[row].tolist()), float(window.values[row, 0]))
-            for row in (rows[window.values[rows, 0].argmax()], rows[-1])
-        ]
-
-    def age(self) -> tuple[int, int]:
-        """The least and the most evaluations that this epoch can have lasted."""
+    def climb(self) -> Climb:
+        """Of this epoch, for the jump engine to go on from."""
         record = self.state.record
-        heard = record.window.last + 1
-        return heard - record.since, heard
+        window, heard = record.window, record.window.last + 1
+        rows = window.good(record.since)
+        points, values = window.points[rows], window.values[rows, 0]
+        best = values.argmax()
+        nearest = np.unique(np.linalg.norm(points - points[best], axis=1))[: window.dimension + 2]
+        top = Hill(tuple(points[best].tolist()), float(values[best]), float(nearest[-1]) or 1.0)
+        return Climb(
+            top, tuple(points[-1].tolist()), float(values[-1]), heard - record.since, heard
+        )
 
     def adopt(self, hills: Sequence[Hill], relapses: int | None) -> None:
         """Take over hills, the best first. `relapses` says that repeats disagree, and how often."""
