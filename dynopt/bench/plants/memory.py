@@ -68,6 +68,33 @@ class Creep(Part):
 
 
 @dataclass
+class LateKnobs(Part):
+    """Each knob's move arrives after a dead time of its own, in readings."""
+
+    delays: tuple[int, ...]
+    _line: list[Vector] = field(default_factory=list, init=False)
+
+    def actuate(self, x: Vector, elapsed: float) -> Vector:
+        self._line = [x, *(self._line or [x] * max(self.delays))][: max(self.delays) + 1]
+        return np.array([self._line[delay][knob] for knob, delay in enumerate(self.delays)])
+
+
+@dataclass
+class Analyser(Part):
+    """It takes a sample once in so many readings, and shows that one until the next."""
+
+    cycle: int
+    _count: int = field(default=0, init=False)
+    _shown: Signals = field(default_factory=list, init=False)
+
+    def respond(self, signals: Signals, elapsed: float) -> Signals:
+        if self._count % self.cycle == 0:
+            self._shown = signals
+        self._count += 1
+        return list(self._shown)
+
+
+@dataclass
 class Backlash(Part):
     """A knob that turns round stands still for this width. Settled is the middle of that play."""
 

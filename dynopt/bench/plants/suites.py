@@ -20,7 +20,17 @@ from dynopt.bench.plants.instruments import (
     Saturation,
 )
 from dynopt.bench.plants.limits import Cliff, DriftingLimit, Limit, Start
-from dynopt.bench.plants.memory import Backlash, Clock, Creep, DeadTime, Kick, Lag, StepLimit
+from dynopt.bench.plants.memory import (
+    Analyser,
+    Backlash,
+    Clock,
+    Creep,
+    DeadTime,
+    Kick,
+    Lag,
+    LateKnobs,
+    StepLimit,
+)
 from dynopt.bench.plants.simulation import Simulation
 from dynopt.bench.plants.stack import Part, stacked
 from dynopt.bench.plants.williams_otto import WilliamsOtto
@@ -56,6 +66,8 @@ MEMORY: dict[str, Maker] = {
     "late": _plant(DeadTime(1)),
     "late-exact": _plant(DeadTime(3), dimension=3, noise=0),
     "late-lag": _plant(DeadTime(1.5), Lag(2), shape="lopsided", dimension=3, orbit=True),
+    "late-knobs": _plant(LateKnobs((0, 2, 5)), dimension=3, noise=0.003),
+    "analyser": _plant(Analyser(4), dimension=3, noise=0.003),
     "lag-short": _plant(Lag(0.7), dimension=5, walk=0.001),
     "lag": _plant(Lag(4), shape="valley", condition=1, noise=0.003),
     "lag-long": _plant(Lag(25), Clock(2), noise=0.002, evaluations=1000),

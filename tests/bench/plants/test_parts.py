@@ -7,7 +7,16 @@ from dynopt.bench.plants import suites
 from dynopt.bench.plants.conditions import Conditions, jumps, shifts, swings
 from dynopt.bench.plants.instruments import Bursts, Counts, DroppedShots, IdleKnobs, Offset
 from dynopt.bench.plants.limits import Cliff, Limit, Start
-from dynopt.bench.plants.memory import Backlash, Clock, Creep, DeadTime, Kick, Lag
+from dynopt.bench.plants.memory import (
+    Analyser,
+    Backlash,
+    Clock,
+    Creep,
+    DeadTime,
+    Kick,
+    Lag,
+    LateKnobs,
+)
 from dynopt.bench.plants.stack import stacked
 
 STACKS = suites.ODD | suites.MEMORY | suites.CONSTRAINED | suites.CONDITIONED | suites.IRRELEVANT
@@ -68,6 +77,16 @@ def test_creep_and_backlash_act_on_the_knobs():
     samples = readings(plant, [(0.2,), (0.5,), (0.42,), (0.3,)])
     for sample, knob in zip(samples, (0.2, 0.45, 0.45, 0.35), strict=True):
         assert sample.signals == pytest.approx(plant.settled((knob,)))
+
+
+def test_late_knobs_and_an_analyser_show_earlier_setpoints():
+    for part, shown in [
+        (LateKnobs((0, 2)), [HERE, (0.6, 0.3), (0.6, 0.3), THERE]),
+        (Analyser(3), [HERE, HERE, HERE, THERE]),
+    ]:
+        plant = stacked(part)(1)
+        samples = readings(plant, [HERE, THERE, THERE, THERE])
+        assert [sample.signals for sample in samples] == [plant.settled(x) for x in shown]
 
 
 def test_counts_dropped_shots_and_bursts_have_their_statistics():

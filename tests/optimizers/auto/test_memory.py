@@ -150,3 +150,17 @@ def test_each_knob_creeps_at_its_own_pace(seed):
     assert "each settle in their own way" in details(events, "response_learned")[-1]
     assert session.status().settling_readings > 15
     assert plant.miss(session) < 0.02
+
+
+@seeds(many=4)
+def test_only_one_knob_is_late(seed):
+    session, plant, line = opened(False, seed), bowl_of(seed, noise=0.002), [START[0]] * 3
+
+    def measure(params):
+        x, y = shares(params)
+        line.append(x)
+        return plant(at_shares(line.pop(0), y))
+
+    drive(session, measure, 200)
+    assert 2 <= session.status().settling_readings <= 5
+    assert plant.miss(session) < 0.04

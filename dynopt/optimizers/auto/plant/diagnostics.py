@@ -27,15 +27,23 @@ def diagnose(state: State) -> Diagnostics:
         noise = surrogate.noise / slope
         bends = -surrogate.value.derivatives(state.search.centre, record.conditions)[1].diagonal()
     bends = np.maximum(bends, 0)
-    response, clock = state.identification.announced[0], record.clock
-    known = state.tracker is not None or not response.instant
-    readings = response.settling(clock.usual) if known else None
+    clock, (readings, description) = record.clock, _memory(state)
     return Diagnostics(
         regime.value if regime else "",
         None if regime is None else 0.0 if record.diagnosis.exact else noise,
         readings,
         readings * clock.interval if readings is not None and clock.interval else None,
-        state.identification.describe(record, 0) if known else "",
+        description,
         tuple((bends / bends.sum()).tolist()) if bends.any() else (),
         tuple(sorted(binding)),
     )
+
+
+def _memory(state: State) -> tuple[float | None, str]:
+    """The readings that the plant takes to settle, and a sentence; if that is known yet."""
+    record, response = state.record, state.identification.announced[0]
+    if state.patience:
+        return float(state.patience.readings), state.patience.describe()
+    if state.tracker is None and response.instant:
+        return None, ""
+    return response.settling(record.clock.usual), state.identification.describe(record, 0)

@@ -13,6 +13,7 @@ from dynopt.optimizers.auto.plant import phases, recommendation, revision
 from dynopt.optimizers.auto.plant.diagnostics import diagnose
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.machine import Machine
+from dynopt.optimizers.auto.plant.phases import waiting
 from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.requests import Request, Role
 from dynopt.optimizers.auto.plant.responses.identification import Identification
@@ -73,7 +74,8 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         state, record = self.state, self.state.record
         diagnosis = record.diagnosis
         climbed = diagnosis.matches >= 2 if state.tracker else bool(record.changes)
-        return diagnosis.exact and record.instant and climbed and state.estimate is not None
+        instant = record.instant and not state.patience
+        return diagnosis.exact and instant and climbed and state.estimate is not None
 
     def hills(self) -> list[Hill]:
         """The best, and then the others that are remembered."""
@@ -189,11 +191,15 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         state, record = self.state, self.state.record
         if reading.conditions and not reading.historical:
             self.set_conditions(reading.conditions)
-        in_order = not state.out or request.role is Role.OBSERVED
+        machine = Machine(state, self.limits)
+        answered = waiting.answered(machine, request, reading)
+        if answered is None:
+            record.clock.tick(reading.at)
+            return machine.notices
+        in_order = not state.patience and (not state.out or request.role is Role.OBSERVED)
         record.window.extend([record.row(reading, in_order)])
         record.hear_value()
-        machine = Machine(state, self.limits)
-        self._guarded(lambda: phases.hear(machine, request))
+        self._guarded(lambda: phases.hear(machine, answered))
         best = state.estimate
         if state.phase not in (Phase.CHECK, Phase.RECOVER):
             state.estimate = self._guarded(lambda: self._recommend(record.conditions))

@@ -97,9 +97,9 @@ class Machine:
         else:
             self.start_search(self.home(), self.limits.first_step / 2)
 
-    def note_change(self, first: int) -> None:
+    def note_change(self, first: int, detected: bool = False) -> None:
         """Readings before that row are of another plant."""
-        self.record.note_change(first)
+        self.record.note_change(first, detected)
         self.state.hills.note_change()
 
     def start_recovery(self) -> None:

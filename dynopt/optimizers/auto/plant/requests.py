@@ -20,6 +20,8 @@ class Role(StrEnum):
     """A point again whose first reading was too good to believe."""
     SETTLE = "settle"
     """A point that is held, until the plant shows it."""
+    WAIT = "wait"
+    """The same where no response fits. Its reading is not kept."""
     SCOUT = "scout"
     """A point anywhere, or on another hill."""
     VALLEY = "valley"

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,6 +81,7 @@ def amend(machine: Machine, old: State, old_limits: Limits, remap: Remap) -> Est
     state.identification, state.announced = copy.deepcopy(old.identification), old.announced
     for responses in (state.identification.announced, state.identification.told):
         responses[:] = [remap_response(each, remap, old_limits.dimension) for each in responses]
+    state.patience = old.patience and replace(copy.deepcopy(old.patience), point=())
     state.hills = remap_hills(old.hills, remap, limits)
     state.position = remap.convert(old.position) if old.position else ()
     if old.tracker:

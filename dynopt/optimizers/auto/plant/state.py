@@ -8,6 +8,7 @@ from dynopt.optimizers.auto.plant.readings.record import Record
 from dynopt.optimizers.auto.plant.readings.regime import Regime
 from dynopt.optimizers.auto.plant.requests import Request
 from dynopt.optimizers.auto.plant.responses.identification import Identification
+from dynopt.optimizers.auto.plant.responses.patience import Patience
 from dynopt.optimizers.auto.plant.scouts.hills import Hills
 from dynopt.optimizers.auto.plant.searching.search import Search
 from dynopt.optimizers.auto.plant.tracking.top import Top
@@ -66,5 +67,7 @@ class State:
     """In a row, near the best."""
     estimate: Estimate | None = None
     announced: Regime = Regime.EXACT
+    patience: Patience | None = None
+    """Set while no response fits."""
     feasible: bool = True
     """False once it has said that no point seems feasible, until one is."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from dynopt.optimizers.auto.plant.machine import Machine
-from dynopt.optimizers.auto.plant.phases import challenge, check, recover, search, track
+from dynopt.optimizers.auto.plant.phases import challenge, check, recover, search, track, waiting
 from dynopt.optimizers.auto.plant.phases.review import review_response
 from dynopt.optimizers.auto.plant.readings.window import Label
 from dynopt.optimizers.auto.plant.requests import Request, Role
@@ -21,6 +21,10 @@ _AWAY = (Role.SCOUT, Role.VALLEY, Role.CHALLENGE)
 
 def next_request(machine: Machine) -> Request:
     """With its point filled in."""
+    return waiting.before(machine, _planned(machine))
+
+
+def _planned(machine: Machine) -> Request:
     state, record = machine.state, machine.record
     if not state.queue:
         state.queue = _PHASES[state.phase][0](machine)
@@ -43,6 +47,7 @@ def hear(machine: Machine, request: Request) -> None:
     if request.role in _AWAY or (request.role is Role.OBSERVED and state.tracker):
         challenge.hear_away(machine, request)
     if request.role in _AWAY:
+        state.hills.latest_row = window.last
         return
     if window.label(window.last) is not Label.GOOD:
         recover.hear_failure(machine, request)
@@ -52,3 +57,4 @@ def hear(machine: Machine, request: Request) -> None:
     calm = state.phase is phase and phase in (Phase.SEARCH, Phase.TRACK)
     if calm and state.identification.is_due(machine.record):
         review_response(machine)
+        waiting.verify_response(machine)

@@ -84,7 +84,7 @@ def _believed(machine: Machine, check: Check) -> bool:
         return True
     # With a lag or a level that moves anyway, the young surrogate is more likely to be wrong.
     surrogate = state.search.surrogate
-    unsettled = record.lag or (surrogate and surrogate.drifting)
+    unsettled = record.lag or (surrogate and surrogate.value.drifting)
     other = vetting.runner_up(state.search, record, check.reference)
     explained = not record.diagnosis.exact and review_response(machine)
     if explained or unsettled or (other is None and len(record.conditions)):
@@ -121,7 +121,7 @@ def _react(machine: Machine, check: Check, expected: float, observed: float) -> 
         source = ChangeSource.CHECK if record.diagnosis.exact else ChangeSource.MODEL
         machine.notices.append(Notice(EventKind.CHANGE_DETECTED, source, expected, observed))
     if not check.signalled:
-        machine.note_change(check.first)
+        machine.note_change(check.first, detected=True)
     if state.tracker and not reaction.out_of_reach(state.tracker, check):
         state.search = None
         reaction.react(state.tracker, check, record, machine.limits)

@@ -7,7 +7,7 @@ from dynopt.optimizers.auto.plant.tracking.summaries import top_of_model
 def review_response(machine: Machine) -> bool:
     """Return whether the memory is now thought to be another."""
     state, record, limits = machine.state, machine.record, machine.limits
-    rows, earlier = record.window.good(record.since), list(record.responses)
+    rows, earlier = record.window.good(record.surely_since), list(record.responses)
     channel = state.identification.look(record, rows) if len(rows) else None
     machine.notices += state.identification.news(record)
     if channel is None:

@@ -19,6 +19,8 @@ from dynopt.optimizers.contract import Domain, Point, Reading, Status
 from dynopt.plain import Array
 
 _REPEAT_REACH = 200
+_SOON = 60
+"""In readings, from the start or the change before."""
 _ROUNDING = 1e-14
 """A smaller share of a value may come from the conversion of its point."""
 
@@ -47,6 +49,8 @@ class Record:
     """The latest reading was old data."""
     ceiling: float | None = None
     """The most that the value's sensor can show, once it has been seen to saturate."""
+    doubted: int = 0
+    """How many of the latest changes came so soon that they may all be the plant's memory."""
 
     @classmethod
     def empty(cls, domain: Domain) -> Self:
@@ -58,6 +62,11 @@ class Record:
     def since(self) -> int:
         """The first row after the latest change."""
         return self.changes[-1] if self.changes else 0
+
+    @property
+    def surely_since(self) -> int:
+        """The first row after the latest change that is not doubted."""
+        return self.changes[-1 - self.doubted] if len(self.changes) > self.doubted else 0
 
     @property
     def instant(self) -> bool:
@@ -141,7 +150,8 @@ class Record:
             setpoint += np.array(response.backlash) * np.sign(way.round(9))
         return list(setpoint.tolist())
 
-    def note_change(self, row: int) -> None:
+    def note_change(self, row: int, detected: bool = False) -> None:
+        self.doubted = self.doubted + 1 if detected and row < self.since + _SOON else 0
         self.changes = [*(each for each in self.changes if self.window.first <= each < row), row]
 
     def repeat_of(self, request: Request) -> int | None:

@@ -34,6 +34,12 @@ _OPENING = 80
 _CONVERGED = 1e-3
 _LIKE_DRIFT, _TOO_SLOW = 20.0, 60.0
 """Time constants, in readings."""
+_PATIENT = 2.0
+"""With an uneven response of such a time constant, points are held until they settle anyway."""
+_WIDE = 0.15
+"""The standard deviation of each knob."""
+_UNEXPLAINED = (0.35, 0.2)
+"""A misfit, as a share of the readings' standard deviation: in the opening, and after it."""
 
 
 @dataclass(slots=True)
@@ -54,6 +60,10 @@ class Identification:
     calm: float = 0.0
     """Looks in a row that found nothing new."""
     too_slow: bool = False
+    misfit: float = 0.0
+    """By how much the value's response missed at the latest look, if that needs explaining."""
+    tested: int = -10_000
+    """The row before the latest step test."""
 
     @classmethod
     def of(cls, record: Record) -> Self:
@@ -100,7 +110,7 @@ class Identification:
         """At the next channel, in these rows. Return it, if its response is now another."""
         window = record.window
         channel, turn = self.looks % window.channels, self.looks // window.channels
-        current, self.looks = record.responses[channel], self.looks + 1
+        current, self.looks, self.misfit = record.responses[channel], self.looks + 1, 0.0
         rows = rows[-min(_ROWS + 5 * window.dimension + int(2 * record.settling), _MOST_ROWS) :]
         rows = rows[~stand_alone(window.values[rows, channel], _ALONE)]
         chained = (window.seconds[rows] < SETTLED).sum()
@@ -113,6 +123,8 @@ class Identification:
             rival = judge.likeliest(current, turn)
             best = self._choose(judge, channel, current, rival, likely)
             record.responses[channel] = best
+            if not channel:
+                self.misfit = self._misfit(judge, record, best.dynamic or current.dynamic)
             if self.announced[channel].lag:
                 # Behind a lag no reading repeats exactly.
                 record.diagnosis.hear_repeat(equal=False, telling=False)
@@ -135,6 +147,10 @@ class Identification:
         if rival.lag > _LIKE_DRIFT * judge.interval:
             rival = max(rival, Response(), key=judge.evidence)
         needed = likely if current.instant else _BETTER if current == known else 0.0
+        least = _LIKELY / 2
+        if current.lag and known.instant and judge.drifts(Response()):
+            # A level that moves by itself is no simpler than the lag that is in use.
+            needed, least = _BETTER if rival.instant else needed, -_BETTER
         # Probes that are much smaller than those which showed the memory may just miss it.
         relief = self.reliefs[channel]
         if rival.instant and not known.instant:
@@ -150,4 +166,17 @@ class Identification:
         if min(self.evidence[channel], evidence / 1.5) > _SURE and judge.spare >= _SPARE:
             self.announced[channel], self.reliefs[channel] = best, judge.relief
         self.evidence[channel] = evidence
-        return best if evidence > _LIKELY / 2 else Response()
+        return best if evidence > least else Response()
+
+    def _misfit(self, judge: Likelihood, record: Record, dynamic: bool) -> float:
+        """It needs explaining where a memory is suspected, or where wide moves show nothing."""
+        response = record.responses[0]
+        patient = response.uneven and response.lag > _PATIENT * judge.interval
+        if patient or len(record.conditions) or (record.diagnosis.exact and response.instant):
+            return 0.0
+        suspected = dynamic or self.tested >= 0 or record.doubted > 1
+        wide = judge.spread > _WIDE and judge.spare >= 2 * _SPARE
+        if not (wide or (suspected and judge.spare >= _SPARE)):
+            return 0.0
+        scatter, share = judge.scatter(response), _UNEXPLAINED[record.window.last > _OPENING]
+        return scatter if scatter > share * judge.relief else 0.0

@@ -36,7 +36,7 @@ class Likelihood:
         points = window.points[rows]
         centre = np.median(points, axis=0)
         self._coordinates = Coordinates.around(centre, record.conditions, points, 1e-9)
-        self._evidences: dict[Response, float] = {}
+        self._fits: dict[Response, tuple[Process, Design]] = {}
         self._scores: dict[Response, float] = {}
         self._work = 0.0
         # A wrong response makes the hill seem rough, so candidates are first tried on a smooth one.
@@ -69,21 +69,43 @@ class Likelihood:
     def relief(self) -> float:
         return float(self._values.std())
 
+    @property
+    def spread(self) -> float:
+        """Of the knobs."""
+        return float(self._record.window.points[self._rows].var(axis=0).mean() ** 0.5)
+
     def evidence(self, response: Response) -> float:
         """With the hyperparameters and the scale fitted to it."""
-        if response not in self._evidences:
+        return self._fit(response)[0].evidence - _complexity(response)
+
+    def drifts(self, response: Response) -> bool:
+        return self._fit(response)[0].drifting
+
+    def scatter(self, response: Response) -> float:
+        """How far the latest readings were from their forecasts, while the knobs moved."""
+        process, design = self._fit(response)
+        errors = process.innovations(design, self._values, self._errors)[1:]
+        points = self._record.window.points[self._rows]
+        errors = errors[np.diff(points, axis=0).any(axis=1)]
+        recent = np.abs(errors[len(errors) // 2 :])
+        # As a standard deviation, from a quantile that wild readings do not reach.
+        return float(np.quantile(recent, 0.8)) / 1.28 if len(recent) else 0.0
+
+    def _fit(self, response: Response) -> tuple[Process, Design]:
+        if response not in self._fits:
             design = self._coordinates.design(self._record.window, self._rows, response, False)
             bend = self._record.may_bend(self._channel, response)
             designs = [design, design.gliding()] if response.instant else [design]
-            evidence = max(self._fitted(each, bend) for each in designs)
-            self._evidences[response] = evidence - _complexity(response)
-        return self._evidences[response]
+            fits = [(self._fitted(each, bend), each) for each in designs]
+            self._fits[response] = max(fits, key=lambda fit: fit[0].evidence)
+        return self._fits[response]
 
-    def _fitted(self, design: Design, bend: bool) -> float:
+    def _fitted(self, design: Design, bend: bool) -> Process:
         given = self._coordinates, design, self._values, self._errors
         first = Process.fit(*given, None, _ITERATIONS // 2)
         first = first.or_drifting(design, self._values, self._errors)
-        return max(first.evidence, Process.fit(*given, first, _ITERATIONS // 2, bend).evidence)
+        second = Process.fit(*given, first, _ITERATIONS // 2, bend)
+        return max(first, second, key=lambda process: process.evidence)
 
     def likeliest(self, current: Response, turn: int) -> Response:
         """By a quick score: the best few of a grid, and then their neighbours."""

@@ -40,6 +40,8 @@ class Neighbourhood:
         for knob in self._knobs if len(self.units) > 1 else ():
             paces = tuple(1.0 if each == knob else 0.15 for each in range(len(self.units)))
             yield Response(lag=7 * interval, creep=True, paces=paces)
+        if current.waiting(interval) and not current.paces and len(self.units) > 1:
+            yield from self._own_dead_times(current)
         yield Response(lag=1.5 * interval, backlash=_times(self.units, 0.3))
         for direct in (-1.0, 2.0):
             yield Response(delay=current.delay, lag=3 * interval, direct=direct)
@@ -73,6 +75,15 @@ class Neighbourhood:
     def _knobs(self) -> list[int]:
         size = len(self.units)
         return [(self.turn * _KNOBS + each) % size for each in range(min(size, _KNOBS))]
+
+    def _own_dead_times(self, current: Response) -> Iterator[Response]:
+        """The dead time may be that of one knob alone, or of all but one."""
+        dead_time = current.delay * self.interval + current.dead_time
+        lag = max(current.lag, self.interval / 4)
+        for knob in self._knobs:
+            for own, rest in ((1.0, 0.1), (0.1, 1.0)):
+                paces = tuple(own if each == knob else rest for each in range(len(self.units)))
+                yield Response(dead_time=dead_time, lag=lag, creep=True, paces=paces)
 
     def _parts(self, response: Response) -> Iterator[dict[str, Any]]:
         yield from ({"delay": max(response.delay + sign, 0)} for sign in (1, -1))

@@ -49,6 +49,7 @@ class Hills:
     """Its highest of late."""
     scouts: int = 0
     latest_row: int = -1000
+    """Of any reading away from the leader's hill."""
     latest_deficit: float = 0.0
     lead: tuple[int, float] | None = None
     """The row of the best scout since the last climb, and its value."""
@@ -104,7 +105,7 @@ class Hills:
     def hear_scout(self, row: int, point: Point, value: float, bowl: float, leader: Leader) -> bool:
         """`bowl` is the loss there on the leader's quadratic. Return whether it stands out."""
         deficit, usual = leader.level - value, self.depth or math.inf
-        self.latest_row, self.latest_deficit, self.unclimbed = row, deficit, self.unclimbed + 1
+        self.latest_deficit, self.unclimbed = deficit, self.unclimbed + 1
         # A point that happens to be near must not make the whole plant seem shallow.
         distance = math.dist(point, leader.point)
         way = distance / math.sqrt(len(point)) / USUAL_WAY

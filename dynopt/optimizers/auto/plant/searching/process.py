@@ -184,6 +184,11 @@ class Process:
         return math.sqrt(self.variance * math.exp(self.logs[Part.NOISE]) + self.known**2)
 
     @property
+    def drifting(self) -> bool:
+        """Time explains much of how the values differ."""
+        return bool(self.logs[Part.WALK : Part.DRIFT].max() > -3)
+
+    @property
     def stretches(self) -> Array:
         """The inverse length of each knob and condition, in the unit cube."""
         return np.asarray(np.exp(self.logs[: Part.LENGTH]) / self.coordinates.units)
@@ -206,12 +211,20 @@ class Process:
 
     def forecast(self, design: Design, values: Array, errors: Array) -> tuple[float, float]:
         """How far the last reading is from what the others predict, and the deviation expected."""
-        stated = np.minimum(errors * self.scale.slope(values), 1e6) ** 2 / self.variance
-        matrix = Covariance(design, self.logs).matrix + np.diag(stated)
-        scaled = self.scale.apply(values) - self.level
+        matrix, scaled = self._matrix(design, values, errors), self.scale.apply(values) - self.level
         shares = np.linalg.solve(matrix[:-1, :-1], matrix[-1, :-1])
         variance = max(matrix[-1, -1] - shares @ matrix[-1, :-1], 1e-14 * matrix[-1, -1])
         return float(scaled[-1] - shares @ scaled[:-1]), math.sqrt(self.variance * variance)
+
+    def innovations(self, design: Design, values: Array, errors: Array) -> Array:
+        """How far each reading is from what those before it predict, in the user's units."""
+        root = np.linalg.cholesky(self._matrix(design, values, errors))
+        scaled = np.linalg.solve(root, self.scale.apply(values) - self.level) * root.diagonal()
+        return np.asarray(scaled / self.scale.slope(values))
+
+    def _matrix(self, design: Design, values: Array, errors: Array) -> Array:
+        stated = np.minimum(errors * self.scale.slope(values), 1e6) ** 2 / self.variance
+        return np.asarray(Covariance(design, self.logs).matrix + np.diag(stated))
 
 
 def unmodelled(window: Window, rows: Array, response: Response, transients: Array) -> Array:

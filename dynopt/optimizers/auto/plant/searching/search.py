@@ -149,7 +149,7 @@ class Search:
         if self.misses >= (2 + len(before) / 4) * (1 if record.uneven else patience**0.5):
             self.misses = 0
             if self._lost_in_noise(self.surrogate, record):
-                self.stalls += 1 / (3 if self.surrogate.drifting else 1)
+                self.stalls += 1 / (3 if self.surrogate.value.drifting else 1)
             elif record.lag and self.radius < self.step * min(record.lag, _SLUGGISH) / 2:
                 # The plant would hardly follow a smaller step.
                 self.stalls += 1 / (1 + record.lag / 2)

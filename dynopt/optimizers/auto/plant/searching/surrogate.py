@@ -8,7 +8,6 @@ import numpy as np
 from dynopt.optimizers.auto.plant.limits import Limits
 from dynopt.optimizers.auto.plant.qp import Walls
 from dynopt.optimizers.auto.plant.readings.record import Record
-from dynopt.optimizers.auto.plant.searching.kernel import Part
 from dynopt.optimizers.auto.plant.searching.process import Coordinates, Process
 from dynopt.plain import Array
 
@@ -71,11 +70,6 @@ class Surrogate:
     def noise(self) -> float:
         """Of the value, on its scale."""
         return self.value.noise
-
-    @property
-    def drifting(self) -> bool:
-        """Time explains much of how the values differ."""
-        return bool(self.value.logs[Part.WALK : Part.DRIFT].max() > -3)
 
     @property
     def shape(self) -> Array:

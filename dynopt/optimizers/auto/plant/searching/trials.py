@@ -128,7 +128,7 @@ def next_trial(
     steps = newton_steps(surrogate, region, conditions, edge, limits)
     candidates = [steps, steps / 2, cloud(steps[-2], 1.0), cloud(np.zeros(size), 3.0)]
     point = choose(np.vstack(candidates))
-    if record.lag or surrogate.drifting:
+    if record.lag or surrogate.value.drifting:
         # A smooth path would confound the knobs with time, and hide the response.
         dither = rng.standard_normal(size) * min(
             _DITHER, _WIDEST_DITHER * limits.first_step / region.radius

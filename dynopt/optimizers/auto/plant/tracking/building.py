@@ -25,6 +25,8 @@ _SLOPE_DOUBT = 0.3
 _SWAY = 0.2
 """How far the conditions are expected to move the top from their middle to their end."""
 _UNEXPLAINED = 0.03
+_START = 4.0
+"""In time constants."""
 _STRETCH = 40
 """The filters trade state after so many rows, as they do when the frame moves."""
 _REPLAY = 2.5e6
@@ -39,6 +41,9 @@ def build(top: Top, record: Record, limits: Limits) -> LocalModel:
     count = size * (size + 8) // 2 + size * len(top.schedule.gains)
     cost = window.channels * (count**2 + 7000)
     rows = window.good(record.since)[-max(int(_REPLAY / cost), 2 * size) :]
+    # The first readings still show the state before them, for which this model has no terms.
+    unsettled = int((rows + window.first < _START * record.lag).sum())
+    rows = rows[max(min(unsettled, len(rows) - 4 * size), 0) :]
     if len(top.axes) > 1:
         rows = rows[-8:]
     blocks = [_block(top, place, rows, record, limits) for place in range(len(top.axes))]

@@ -1,0 +1,58 @@
+"""A step test: one point is held, which tells the noise and the settling time with no model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dynopt.optimizers.auto.plant.readings.record import Record
+from dynopt.optimizers.auto.plant.readings.window import Label
+
+LENGTH = 12
+"""The readings of a step test. Any other hold of nearly as many serves as one."""
+_TAIL = 6
+_JITTERS = 5.0
+_SETTLED = (4.0, 0.1)
+"""How near a settled value is to the last: in noises, or as a share of the hold's range."""
+
+
+def settling_of(values: Sequence[float], noise: float) -> int:
+    """How many come before they stay near the last."""
+    near = max(_SETTLED[0] * noise, _SETTLED[1] * (max(values) - min(values)))
+    return max(
+        (n for n, value in enumerate(values, 1) if abs(value - values[-1]) > near), default=0
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class StepTest:
+    last: int
+    """Its last row."""
+    noise: float
+    transient: float
+    """How far its early values were from the last, if they settled in time."""
+    settling: int
+
+    @classmethod
+    def latest(cls, record: Record) -> Self | None:
+        window = record.window
+        rows = np.flatnonzero(window.labels < Label.FAILED)
+        moves = np.linalg.norm(np.diff(window.points[rows], axis=0), axis=1)
+        moved = moves > _JITTERS * record.readback.jitter(slice(None))
+        ends = np.concatenate([[0], np.flatnonzero(moved) + 1, [len(rows)]])
+        long = np.flatnonzero(np.diff(ends) >= LENGTH - 2)
+        if not len(long):
+            return None
+        rows = rows[ends[long[-1]] : ends[long[-1] + 1]]
+        values = window.values[rows, 0]
+        # Second differences leave out a drift, and most of what is left of a slow lag.
+        bends = np.diff(values[-_TAIL:], 2)
+        noise = math.sqrt(bends @ bends / len(bends) / 6)
+        settling = settling_of(values.tolist(), noise)
+        # One value that is off may be a wild reading, unless it is the first.
+        offsets = np.abs(values - values[-1])
+        transient = float(max(offsets[0], np.sort(offsets)[-2]))
+        settled = settling <= len(values) - _TAIL // 2
+        return cls(int(rows[-1]) + window.first, noise, transient * settled, settling)
