@@ -99,21 +99,29 @@ def test_a_rugged_hill_is_no_reason_to_wait(live):
     assert details(drive(session, measure, 200)[1], "response_learned") == []
 
 
+def hold(patience, level, response):
+    """The readings that one point takes."""
+    for count in itertools.count():
+        if patience.hear((level,), response(count)):
+            break
+    return count + 1
+
+
 def test_the_wait_follows_the_plant_and_ends_with_its_memory():
-    patience, shown = Patience.after(StepTest(0, 0.01, 1.0, 2), 0.0), 0.0
-
-    def hold(level, late):
-        nonlocal shown
-        for count in itertools.count():
-            shown = level if count >= late else shown
-            if patience.hear((level,), shown):
-                break
-        return shown
-
-    levels = itertools.cycle([1.0, 0.0])
-    assert [hold(next(levels), 7) for _ in range(10)] == [1.0, 0.0] * 5
-    assert patience.readings == 7
+    patience = Patience.after(StepTest(0, 0.01, 1.0, 2), 0.0)
+    for level in [1, 0] * 5:
+        hold(patience, level, lambda count, level=level: level if count >= 6 else 1 - level)
+    assert patience.readings == 6
     assert not patience.needless
-    for _ in range(10):
-        hold(next(levels), 0)
+    for level in [1, 0] * 11:
+        hold(patience, level, lambda count, level=level: level)
     assert patience.needless
+
+
+def test_a_drift_is_no_reason_to_go_on_waiting():
+    patience, clock = Patience.after(StepTest(0, 0.01, 1.0, 6), 0.0), itertools.count()
+    readings = 0
+    for level in [1, 0] * 3:
+        readings += hold(patience, level, lambda _, level=level: level + 0.1 * next(clock))
+    assert patience.needless
+    assert readings <= 6 * 12

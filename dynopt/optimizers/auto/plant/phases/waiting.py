@@ -14,8 +14,8 @@ from dynopt.optimizers.auto.plant.responses.step_test import LENGTH, StepTest
 from dynopt.optimizers.auto.plant.scouts.hills import Hills
 from dynopt.optimizers.contract import Notice, Reading, Status
 
-_FITS, _REMEMBERS = 5.0, 6.0
-"""In noises: the most that a response may miss by, and the least transient that is a memory."""
+_FITS = 5.0
+"""The most that a response may miss by, in noises."""
 _RECENT, _APART = 60, (30, 1000)
 """In readings: how long a step test counts, and the least and the most between two."""
 _YOUNG = 150
@@ -29,7 +29,7 @@ def verify_response(machine: Machine) -> None:
     test = StepTest.latest(machine.record)
     if test and identification.misfit < _FITS * test.noise:
         return
-    if test and test.transient > _REMEMBERS * test.noise and window.last < test.last + _RECENT:
+    if test and test.shows_memory and window.last < test.last + _RECENT:
         _turn_patient(machine, test)
         return
     if test and test.last > identification.tested:

@@ -172,7 +172,9 @@ class Identification:
         """It needs explaining where a memory is suspected, or where wide moves show nothing."""
         response = record.responses[0]
         patient = response.uneven and response.lag > _PATIENT * judge.interval
-        if patient or len(record.conditions) or (record.diagnosis.exact and response.instant):
+        # Conditions move during a hold, and a new start would have to find the constraints again.
+        plain = record.window.channels == 1 and not len(record.conditions)
+        if patient or not plain or (record.diagnosis.exact and response.instant):
             return 0.0
         suspected = dynamic or self.tested >= 0 or record.doubted > 1
         wide = judge.spread > _WIDE and judge.spare >= 2 * _SPARE

@@ -1,6 +1,6 @@
 """Where no response fits, each point is held until it settles, and only that reading counts.
 
-The models then see a plant with no memory. Each hold also shows how long the next must be.
+The models then see a plant with no memory. Some holds are step tests, which set the wait.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ from typing import Self
 from dynopt.optimizers.auto.plant.responses.step_test import LENGTH, StepTest, settling_of
 from dynopt.optimizers.contract import Point
 
-_KEPT = 8
-"""So many holds set the wait. One of them is a long one, so that a late effect cannot hide."""
-_FIRST_LONG = 4
-_LONGEST = 100
+_LONG_EVERY = 5
+"""Only a long hold tells a late effect from a drift. The first for each knob is one too."""
+_KEPT, _NEEDLESS = 6, 4
+"""So many long holds set the wait, and so many that show no memory end it."""
 _CLEAR = (8.0, 0.15)
 """A hold shows a step if it spans so many times the noise, and such a share of the widest."""
 
@@ -21,7 +21,7 @@ _CLEAR = (8.0, 0.15)
 class Patience:
     noise: float
     settlings: list[int]
-    """Of the latest holds that showed a step."""
+    """Of the latest long holds that showed a step."""
     values: list[float]
     """The last at the point before, and then those at this one."""
     widest: float
@@ -32,12 +32,12 @@ class Patience:
 
     @classmethod
     def after(cls, test: StepTest, value: float) -> Self:
-        return cls(test.noise, [test.settling], [value], test.transient)
+        return cls(test.noise, [min(test.settling, LENGTH - 1)], [value], test.transient)
 
     @property
     def needless(self) -> bool:
         """The plant has answered at once for a long while."""
-        return len(self.settlings) == _KEPT and not self.readings
+        return self.holds > len(self.point) and not any(self.settlings[-_NEEDLESS:])
 
     @property
     def readings(self) -> int:
@@ -46,9 +46,7 @@ class Patience:
 
     def settled(self, point: Point) -> bool:
         """The next reading of this point will count."""
-        long = self.holds <= min(len(point), _FIRST_LONG) or self.holds % _KEPT == 0
-        wait = min(max(LENGTH - 2, 3 * self.readings // 2), _LONGEST) if long else self.readings
-        return point == self.point and self.held >= wait
+        return point == self.point and self.held >= (LENGTH - 1 if self._long else self.readings)
 
     def hear(self, point: Point, value: float | None) -> bool:
         """Return whether the reading counts."""
@@ -57,7 +55,7 @@ class Patience:
             self._end_hold()
             self.point, self.held, self.holds = point, 0, self.holds + 1
         self.held += 1
-        if value is not None and self.held <= _LONGEST:
+        if value is not None and self.held <= LENGTH:
             self.values.append(value)
         return settled
 
@@ -67,10 +65,15 @@ class Patience:
             "so each point is held that long."
         )
 
+    @property
+    def _long(self) -> bool:
+        first = min(max(len(self.point), _NEEDLESS), LENGTH)
+        return self.holds <= first or self.holds % _LONG_EVERY == 0
+
     def _end_hold(self) -> None:
         values, self.values = self.values, self.values[-1:]
-        span = max(values, default=0) - min(values, default=0)
+        span = max(values) - min(values)
         self.widest = max(self.widest, span)
-        if self.settled(self.point) and span > max(_CLEAR[0] * self.noise, _CLEAR[1] * self.widest):
-            settling = settling_of(values, self.noise) - 1
-            self.settlings = [*self.settlings[1 - _KEPT :], max(settling, 0)]
+        if len(values) >= LENGTH and span > max(_CLEAR[0] * self.noise, _CLEAR[1] * self.widest):
+            settling = settling_of(values[1:], self.noise, span)
+            self.settlings = [*self.settlings[1 - _KEPT :], settling]

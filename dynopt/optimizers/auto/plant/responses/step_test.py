@@ -13,14 +13,19 @@ from dynopt.optimizers.auto.plant.readings.window import Label
 LENGTH = 12
 """The readings of a step test. Any other hold of nearly as many serves as one."""
 _TAIL = 6
+_STILL = (4, 0.2)
+"""So many last values may span such a share of a hold's range. A ramp spans more."""
+_CLEAR = 6.0
 _JITTERS = 5.0
 _SETTLED = (4.0, 0.1)
-"""How near a settled value is to the last: in noises, or as a share of the hold's range."""
+"""How near a settled value is to the last: in noises, or as a share of the step."""
 
 
-def settling_of(values: Sequence[float], noise: float) -> int:
-    """How many come before they stay near the last."""
-    near = max(_SETTLED[0] * noise, _SETTLED[1] * (max(values) - min(values)))
+def settling_of(values: Sequence[float], noise: float, step: float) -> int:
+    """How many of a hold's values come before they stay near the last. A drift gives 0."""
+    if np.ptp(values[-_STILL[0] :]) > _STILL[1] * np.ptp(values):
+        return 0
+    near = max(_SETTLED[0] * noise, _SETTLED[1] * step)
     return max(
         (n for n, value in enumerate(values, 1) if abs(value - values[-1]) > near), default=0
     )
@@ -32,8 +37,12 @@ class StepTest:
     """Its last row."""
     noise: float
     transient: float
-    """How far its early values were from the last, if they settled in time."""
+    """How far its early values were from the last."""
     settling: int
+
+    @property
+    def shows_memory(self) -> bool:
+        return self.settling > 0 and self.transient > _CLEAR * self.noise
 
     @classmethod
     def latest(cls, record: Record) -> Self | None:
@@ -50,9 +59,8 @@ class StepTest:
         # Second differences leave out a drift, and most of what is left of a slow lag.
         bends = np.diff(values[-_TAIL:], 2)
         noise = math.sqrt(bends @ bends / len(bends) / 6)
-        settling = settling_of(values.tolist(), noise)
+        settling = settling_of(values.tolist(), noise, float(np.ptp(values)))
         # One value that is off may be a wild reading, unless it is the first.
         offsets = np.abs(values - values[-1])
         transient = float(max(offsets[0], np.sort(offsets)[-2]))
-        settled = settling <= len(values) - _TAIL // 2
-        return cls(int(rows[-1]) + window.first, noise, transient * settled, settling)
+        return cls(int(rows[-1]) + window.first, noise, transient, settling)
