@@ -157,6 +157,9 @@ class Identification:
             needed = _SURE if judge.relief > relief / 10 else math.inf
         elif known.dynamic and judge.relief < relief / 3 and not rival.near(known, judge.interval):
             needed = _SURE
+        if not known.instant and judge.spare < _SPARE:
+            # The few readings since a change must not overrule all those before it.
+            needed = math.inf
         wins = rival != current and judge.evidence(rival) > judge.evidence(current) + needed
         best = rival if wins else current
         if best.instant or not known.instant:
@@ -177,8 +180,7 @@ class Identification:
         if patient or not plain or (record.diagnosis.exact and response.instant):
             return 0.0
         suspected = dynamic or self.tested >= 0 or record.doubted > 1
-        wide = judge.spread > _WIDE and judge.spare >= 2 * _SPARE
-        if not (wide or (suspected and judge.spare >= _SPARE)):
+        if judge.spare < 2 * _SPARE or not (suspected or judge.spread > _WIDE):
             return 0.0
         scatter, share = judge.scatter(response), _UNEXPLAINED[record.window.last > _OPENING]
         return scatter if scatter > share * judge.relief else 0.0
