@@ -29,7 +29,7 @@ def verify_response(machine: Machine) -> None:
     test = StepTest.latest(machine.record)
     if test and identification.misfit < _FITS * test.noise:
         return
-    if test and test.shows_memory and window.last < test.last + _RECENT:
+    if test and test.explains(identification.misfit) and window.last < test.last + _RECENT:
         _turn_patient(machine, test)
         return
     if test and test.last > identification.tested:

@@ -15,7 +15,8 @@ LENGTH = 12
 _TAIL = 6
 _STILL = (4, 0.2)
 """So many last values may span such a share of a hold's range. A ramp spans more."""
-_CLEAR = 6.0
+_CLEAR = (6.0, 0.1)
+"""The least transient: in noises, and as a share of the misfit."""
 _JITTERS = 5.0
 _SETTLED = (4.0, 0.1)
 """How near a settled value is to the last: in noises, or as a share of the step."""
@@ -40,9 +41,10 @@ class StepTest:
     """How far its early values were from the last."""
     settling: int
 
-    @property
-    def shows_memory(self) -> bool:
-        return self.settling > 0 and self.transient > _CLEAR * self.noise
+    def explains(self, misfit: float) -> bool:
+        """It shows a memory, and one that is large enough to be what a response misses."""
+        least = max(_CLEAR[0] * self.noise, _CLEAR[1] * misfit)
+        return self.settling > 0 and self.transient > least
 
     @classmethod
     def latest(cls, record: Record) -> Self | None:
