@@ -151,7 +151,9 @@ class Record:
         return list(setpoint.tolist())
 
     def note_change(self, row: int, detected: bool = False) -> None:
-        self.doubted = self.doubted + 1 if detected and row < self.since + _SOON else 0
+        # A plant that has run calmly for long would have shown its memory by now.
+        soon = row < self.since + _SOON and self.since < 2 * _SOON
+        self.doubted = self.doubted + 1 if detected and soon else 0
         self.changes = [*(each for each in self.changes if self.window.first <= each < row), row]
 
     def repeat_of(self, request: Request) -> int | None:
