@@ -233,6 +233,9 @@ class Search:
     def literal(self, record: Record) -> bool:
         """The readings are taken at their word, with no model between."""
         plain = record.instant and not len(record.conditions)
+        if record.instant and record.diagnosis.exact:
+            # Conditions that have never moved leave nothing for a model to explain.
+            plain = bool((record.window.conditions == record.conditions).all())
         unknown = record.diagnosis.regime is None and len(self.rows) <= 4 * len(self.centre) + 8
         # A reading just inside a constraint may owe that to its noise.
         unknown &= record.window.channels == 1
