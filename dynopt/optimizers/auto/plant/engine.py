@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 
@@ -36,12 +35,15 @@ from dynopt.optimizers.contract import (
 )
 from dynopt.plain import Array
 
-T = TypeVar("T")
-
 _REPEATS = (Role.REPEAT, Role.CHECK, Role.CONFIRM)
 _CHECKS = (EventKind.CHECK_PASSED, EventKind.CHANGE_DETECTED)
 _FEW = 8
 """So many old readings are heard one by one."""
+
+
+def _strict() -> np.errstate:
+    """An overflow or a NaN must be an error at once, and not a point for the plant later."""
+    return np.errstate(all="raise", under="ignore")
 
 
 class PlantEngine(Optimizer[AutoSettings, State]):
@@ -106,9 +108,8 @@ class PlantEngine(Optimizer[AutoSettings, State]):
     def ask(self, count: int) -> list[Row]:
         state, rows = self.state, []
         for _ in range(count):
-            machine = Machine(state, self.limits)
-            request = self._guarded(partial(phases.next_request, machine))
-            request = request or phases.next_request(machine)
+            with _strict():
+                request = phases.next_request(Machine(state, self.limits))
             setpoint = self.limits.cube.place(state.record.setpoint_for(request.point, moving=True))
             state.key, state.position = state.key + 1, request.point
             state.out[state.key] = Asked(request, setpoint)
@@ -161,9 +162,10 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         state, now = self.state, np.clip(conditions, -1e3, 1e3)
         if len(now) and not np.array_equal(now, state.record.conditions):
             state.record.conditions = now
-            self._guarded(lambda: revision.follow_conditions(Machine(state, self.limits)))
-            if state.estimate:
-                state.estimate = self._guarded(lambda: self._recommend(now))
+            with _strict():
+                revision.follow_conditions(Machine(state, self.limits))
+                if state.estimate:
+                    state.estimate = self._recommend(now)
 
     def best(self) -> Estimate | None:
         return self._as_setpoint(self.state.estimate)
@@ -199,10 +201,12 @@ class PlantEngine(Optimizer[AutoSettings, State]):
         in_order = not state.patience and (not state.out or request.role is Role.OBSERVED)
         record.window.extend([record.row(reading, in_order)])
         record.hear_value()
-        self._guarded(lambda: phases.hear(machine, answered))
+        with _strict():
+            phases.hear(machine, answered)
         best = state.estimate
         if state.phase not in (Phase.CHECK, Phase.RECOVER):
-            state.estimate = self._guarded(lambda: self._recommend(record.conditions))
+            with _strict():
+                state.estimate = self._recommend(record.conditions)
             state.feasible |= state.estimate is not None
         elif best and reading.status is Status.INFEASIBLE and reading.measured is None:
             state.estimate = None if np.allclose(best.point, reading.point, 0, 1e-9) else best
@@ -217,8 +221,9 @@ class PlantEngine(Optimizer[AutoSettings, State]):
     def _revise(self, act: Callable[[Machine], Estimate | None]) -> None:
         """The act may give a recommendation that holds until the next reading."""
         state = self.state
-        interim = self._guarded(lambda: act(Machine(state, self.limits)))
-        state.estimate = interim or self._guarded(lambda: self._recommend(state.record.conditions))
+        with _strict():
+            interim = act(Machine(state, self.limits))
+            state.estimate = interim or self._recommend(state.record.conditions)
 
     def _recommend(self, conditions: Array) -> Estimate | None:
         state, record = self.state, self.state.record
@@ -238,12 +243,3 @@ class PlantEngine(Optimizer[AutoSettings, State]):
             return None
         point = self.limits.cube.place(self.state.record.setpoint_for(estimate.point, moving=False))
         return estimate if point == estimate.point else replace(estimate, point=point)
-
-    def _guarded(self, act: Callable[[], T]) -> T | None:
-        """Values that span hundreds of orders of magnitude can overflow a model. It then goes."""
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                return act()
-        except (ArithmeticError, np.linalg.LinAlgError):
-            revision.start_again(Machine(self.state, self.limits))
-            return None

@@ -39,7 +39,7 @@ class Machine:
         self, centre: Array, step: float, rows: Sequence[int] = (), warm: bool = False
     ) -> None:
         """From these readings, if there are any. If `warm`, they say where the centre is."""
-        search = Search.around(centre, step, rows)
+        search = Search.around(np.clip(centre, 0, 1), step, rows)
         self.state.search, self.state.tracker = search, None
         self._enter(Phase.SEARCH)
         if warm:

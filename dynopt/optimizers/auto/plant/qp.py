@@ -32,7 +32,9 @@ class Walls:
         forces = np.zeros(len(self.limits))
         if (self.normals @ free <= self.limits).all() or not newton.any():
             return free, forces
-        lengths = np.sqrt((self.normals**2).sum(axis=1)) + 1e-150
+        lengths = np.sqrt((self.normals**2).sum(axis=1))
+        # A wall with no direction is no nearer or further after any step.
+        lengths[lengths == 0] = np.inf
         normals, limits = self.normals / lengths[:, None], self.limits / lengths
         step, slack = free, 1e-9 * float(np.abs(free).max())
         held: list[int] = []

@@ -135,16 +135,6 @@ def follow_conditions(machine: Machine) -> None:
         state.search.follow_conditions(record, limits)
 
 
-def start_again(machine: Machine) -> None:
-    """With no models, and none of the readings that broke them."""
-    state, window = machine.state, machine.window
-    centre = state.estimate.point if state.estimate else state.position
-    state.record.note_change(window.last + 1)
-    state.tops = []
-    point = np.array(centre or (0.5,) * window.dimension)
-    machine.start_search(point, machine.limits.first_step)
-
-
 def _search_the_window(machine: Machine) -> None:
     window, limits = machine.window, machine.limits
     first = max(machine.record.since, window.first)

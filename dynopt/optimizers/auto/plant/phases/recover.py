@@ -25,6 +25,8 @@ def plan(machine: Machine) -> list[Request]:
         radius = _FIRST_RADIUS * _GROWTH ** (growths * state.rng.random())
     else:
         radius = 8 * _FIRST_RADIUS * _GROWTH**growths
+    # An amendment may have left the good readings outside the bounds.
+    home = np.clip(home, 0, 1)
     point = state.rng.uniform(np.maximum(home - radius, 0), np.minimum(home + radius, 1))
     return [Request(Role.RECOVER, cube.place(point.tolist()))]
 

@@ -36,6 +36,8 @@ class View:
     """Its squared distance from the origin, in the frame."""
     censored: bool = False
     """The sensor was saturated, so the value may have been higher."""
+    share: float = 1.0
+    """Of the usual scatter that it has: less than 1 if its stated error is unusually small."""
 
 
 @dataclass(slots=True)
@@ -102,14 +104,16 @@ class LocalModel:
         rows = zip(
             places.tolist(), factors, seen.mixed(fars).tolist(), hidden, extra.tolist(), strict=True
         )
-        for place, own, far, share, variance in rows:
+        for place, own, far, unseen_share, variance in rows:
             variance += max(noise.scatter - noise.least, 0) * max((far / 2) ** 3 - 1, 0)
-            variance += (share * relief) ** 2
-            if not channel:
-                variance += _stated(window.errors[max(place - _STATED_ROWS, 0) : place + 1], noise)
+            variance += (unseen_share * relief) ** 2
+            errors = window.errors[max(place - _STATED_ROWS, 0) : place + 1]
+            stated = 0.0 if channel else _stated(errors, noise)
+            variance, share = variance + max(stated, 0), 1 + min(stated, 0) / noise.scatter
             value = float(window.values[place, channel])
             censored = not channel and value == record.ceiling
-            views.append(View(value, own, variance, far, censored) if share <= _UNSEEN else None)
+            view = View(value, own, variance, far, censored, share)
+            views.append(view if unseen_share <= _UNSEEN else None)
         return views
 
     def advance(self, record: Record, row: int) -> None:
@@ -150,7 +154,7 @@ class LocalModel:
             if bank.mean @ view.factors < view.value:
                 bank.learn(view.factors, view.value + math.sqrt(before), before + view.variance)
             return 0.0
-        error, variance = bank.learn(view.factors, view.value, before + view.variance)
+        error, variance = bank.learn(view.factors, view.value, view.share * before + view.variance)
         noise.hear_error(error, variance)
         if noise.baffled and noise.scatter > before:
             bank.covariances *= noise.scatter / before
@@ -200,7 +204,10 @@ class LocalModel:
 
 
 def _stated(errors: Array, noise: Noise) -> float:
-    """What the last of these stated errors adds to the scatter, which holds their usual size."""
+    """What the last of these stated errors adds to the scatter, which holds their usual size.
+
+    A small one takes off up to nine tenths of it.
+    """
     if not np.count_nonzero(errors):
         return 0.0
     usual = float(np.median(errors)) ** 2
