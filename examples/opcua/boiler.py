@@ -3,7 +3,7 @@
 Excess air and recirculated flue gas follow their setpoints with a lag. Recirculation lowers NOx and
 costs efficiency, so the best point lies on the NOx limit. It moves with the load, which swings.
 
-    python examples/opcua/boiler.py [URL]
+    python examples/opcua/boiler.py [URL]    # port 0 takes any free one
 """
 
 import asyncio
@@ -67,6 +67,8 @@ async def serve(url: str) -> None:
 
     await scan(0, 0)
     async with server:
+        if server.bserver and url.endswith(":0"):
+            url = f"{url[:-1]}{server.bserver.port}"
         print(f"the boiler is at {url}", flush=True)
         began = last = time.monotonic()
         while True:

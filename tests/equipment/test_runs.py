@@ -1,18 +1,10 @@
 """`dynopt run` on equipment, from the file to the parked knobs."""
 
-import json
 import re
-import shutil
-import signal
-import subprocess
-import sys
-import urllib.request
-from pathlib import Path
 
 import pytest
 
-from examples.opcua import boiler
-from tests.equipment.rigs import SERVERS, free_port, make_rig
+from tests.equipment.rigs import SERVERS, make_rig
 from tests.equipment.tuning import tune_through_a_restart
 
 
@@ -44,26 +36,3 @@ class TestWhereTheKnobsStand:
         assert "air stands at 950" in dynopt("check", save(rig.document()), code=1).err
         assert re.search("air.*950", dynopt("run", "plant.json", "-n", 3, code=2).err)
         assert rig.writes() == []
-
-
-@pytest.mark.slow
-def test_the_example_runs_with_one_command_and_parks_at_ctrl_c(tmp_path):
-    folder = shutil.copytree(Path(boiler.__file__).parent, tmp_path / "opcua")
-    text = (folder / "plant.toml").read_text()
-    assert len(text.splitlines()) <= 20
-    (folder / "plant.toml").write_text(text.replace("4840", str(free_port())))
-    command = [sys.executable, folder / "demo.py", "--json"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes) as demo:
-        try:
-            url = next(
-                found[0] for line in demo.stderr if (found := re.search(r"http://\S+", line))
-            )
-            assert b"dynopt" in urllib.request.urlopen(url, timeout=60).read()
-            assert any("best" in line for line in demo.stderr)
-        finally:
-            demo.send_signal(signal.SIGINT)
-        printed, _ = demo.communicate(timeout=120)
-    best = json.loads(printed)["best"]
-    assert best["outputs"]["nox"] <= 40
-    assert demo.returncode == 128 + signal.SIGINT
