@@ -13,13 +13,14 @@ TORCH ?= torch==2.13.0
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest -n auto --dist worksteal --ignore=$(XOPT_TESTS)
 
-.PHONY: demo demo-opcua docs test test-slow test-xopt test-floor lint generate check-generated
+.PHONY: demo demo-opcua docs test test-slow test-long test-xopt test-floor lint generate check-generated
 
 demo: $(VENV)/.solar-plot
 	$(BIN)/python -m examples.solar.demo
 
+# make demo-opcua OPTIONS=--keep-running
 demo-opcua: $(VENV)/.opcua-dashboard
-	$(BIN)/python examples/opcua/demo.py
+	$(BIN)/python examples/opcua/demo.py $(OPTIONS)
 
 docs: $(VENV)/.docs
 	$(BIN)/zensical build --clean --strict
@@ -29,6 +30,9 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test test-xopt
 	$(PYTEST) -m slow
+
+test-long: $(VENV)/.test
+	$(ONE_THREAD) $(BIN)/python -m tests.session.mixed_calls 200000
 
 test-xopt: $(XOPT_VENV)/.installed
 	$(ONE_THREAD) $(XOPT_VENV)/bin/pytest -q $(XOPT_TESTS)

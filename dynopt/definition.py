@@ -84,6 +84,11 @@ class Definition:
                     raise InvalidArgumentError(f"a {taken[name]} has that name", f"{kind}s.{name}")
                 taken[name] = kind
 
+    @property
+    def live(self) -> bool:
+        """Every point is tried on a running plant."""
+        return self.options.get("live") is True
+
     def arguments(self) -> dict[str, Any]:
         """The keywords with which `Session` makes a session of this definition."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

@@ -27,6 +27,9 @@ class EventKind(StrEnum):
     WITHDRAWN = "withdrawn"
     PAUSED = "paused"
     UNPAUSED = "unpaused"
+    OPTIMIZER_FAILED = "optimizer_failed"
+    HOLD_STARTED = "hold_started"
+    HOLD_ENDED = "hold_ended"
 
 
 class ChangeSource(StrEnum):
@@ -58,7 +61,7 @@ class Event:
     observed: float | None = None
     """Of a check or a change: the value measured."""
     params: Params | None = None
-    """Of a `best_changed`: the new best point. Of a `paused`: the point that is held."""
+    """Of a `best_changed`: the new best point. Of a `paused` or `hold_started`: the held one."""
     value: float | None = None
     """Of a `best_changed`: its value."""
     detail: str = ""

@@ -20,6 +20,8 @@ class Activity(StrEnum):
     PAUSED = "paused"
     STARVED = "starved"
     """No result has come for far longer than usual, or none has come yet."""
+    HOLDING = "holding"
+    """A fault keeps it at its last good point."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +65,12 @@ class SessionStatus:
     """The constraints that hold the best back."""
     importance: dict[str, float] = field(default_factory=dict)
     """Each parameter's share in what the value loses on a move away from the best."""
+    fault: str = ""
+    """Why it holds by itself: its measurements fail, or its optimizer does."""
+    fallback: Params | None = None
+    """The last good point, at which it holds."""
+    optimizer_errors: int = 0
+    """How many there have been in all."""
 
 
 def describe_status(status: SessionStatus) -> dict[str, str]:
@@ -88,8 +96,13 @@ def _state(status: SessionStatus) -> str:
     elif status.activity == Activity.STARVED:
         state = "Starved of results: none has come "
         state += "yet." if idle is None else f"for {_duration(idle)}."
+    elif status.activity == Activity.HOLDING:
+        way = "Holding at" if status.position == status.fallback else "Going back to"
+        state = f"{way} {_listed(status.fallback or {})}, because {status.fault}."
     else:
         state = "Running."
+    if status.fault and status.activity != Activity.HOLDING:
+        state += f" Also, {status.fault}."
     if status.measurements:
         state += f" {_counted(status.measurements, 'measurement')} so far"
         state += f", about one every {_duration(interval)}" if interval else ""
@@ -97,6 +110,8 @@ def _state(status: SessionStatus) -> str:
         state += f"; the last came {_duration(idle or 0)} ago." if recent else "."
     if status.activity == Activity.STARVED and status.pending:
         state += f" It waits for {_counted(status.pending, 'candidate')}."
+    if status.optimizer_errors:
+        state += f" The optimizer has had {_counted(status.optimizer_errors, 'error')}."
     return state
 
 

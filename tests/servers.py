@@ -13,8 +13,14 @@ import time
 from pathlib import Path
 
 import dynopt_client
+from dynopt.session.supervisor import STRICT
 
 START_SECONDS = 120
+
+
+def clean_environment():
+    """Without the user's own settings of dynopt, and with an optimizer's errors raised."""
+    return {k: v for k, v in os.environ.items() if not k.startswith("DYNOPT_")} | {STRICT: "1"}
 
 
 class ServerRefusedError(Exception):
@@ -27,8 +33,8 @@ class Server:
     def __init__(self, folder, *flags, store="dynopt.db", env=None):
         self.folder = Path(folder)
         self.flags = ["--store", str(store), *map(str, flags)]
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("DYNOPT_")}
-        self.env = inherited | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"} | (env or {})
+        one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        self.env = clean_environment() | one_thread | (env or {})
         self.address = "127.0.0.1:0"
         self.process = None
         self.ready_line = ""

@@ -88,5 +88,12 @@ class ThroughSession:
         best = self._session.best()
         return Estimate(self._point(best.params), best.value) if best else None
 
+    def check(self) -> None:
+        """A session gets over its optimizer's errors, but a run that had one is no result."""
+        # `SessionLike` does not ask for a status.
+        status = getattr(self._session, "status", None)
+        if status and (count := status().optimizer_errors):
+            raise RuntimeError(f"the optimizer had {count:,} error(s); the session's log has them")
+
     def _point(self, params: dict[str, float]) -> Point:
         return tuple([params[name] for name in self._names])

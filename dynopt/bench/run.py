@@ -59,6 +59,7 @@ class Run:
                 ahead = in_flight == 1 and not signal
                 player = ThroughSession(session, _names(problem), ahead)
                 play_rows(player, trial, tuple, signal, in_flight, regret)
+                player.check()
         elif regret or in_flight > 1 or problem.iteration_length:
             play_rows(self.make_player(problem), trial, box.place, signal, in_flight, regret)
         else:

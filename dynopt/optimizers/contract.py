@@ -33,7 +33,7 @@ class Purpose(StrEnum):
     TRANSIT = "transit"
     """It is a stop on the way to a far point, because of `max_step`. Only a session adds these."""
     HOLD = "hold"
-    """It is the point at which a paused session stays. Only a session adds these."""
+    """It is where a session stays, paused or after a fault. Only a session adds these."""
 
 
 class Status(StrEnum):

@@ -7,6 +7,7 @@ from dynopt.optimizers.contract import Purpose
 from dynopt.records import Candidate
 from dynopt.session.leases import INCIDENTAL, Lease, Target
 from dynopt.session.machine import Machine
+from dynopt.session.recovery import recover
 from dynopt.session.units import Conditions
 from dynopt.space import Params
 
@@ -36,12 +37,12 @@ def ask(
 
 
 def _held_by(machine: Machine, worker: str, count: int) -> list[Lease]:
-    """What a named worker still holds. That which an operator has overruled is taken back."""
-    leases, hold = machine.state.leases, machine.state.hold
+    """What a named worker still holds. That which a hold has overruled is taken back."""
+    leases, point = machine.state.leases, machine.state.held
     held = []
     for lease in [each for each in leases.out.values() if each.worker == worker][:count]:
-        if hold:
-            wanted = lease.purpose is Purpose.HOLD and lease.params == hold.params
+        if point:
+            wanted = lease.purpose is Purpose.HOLD and lease.params == point
         else:
             wanted = lease.target != 0
         if wanted:
@@ -58,8 +59,13 @@ def _issue(machine: Machine, count: int, worker: str, deadline: float) -> list[L
     limited = actuator.is_limited(space)
     if count > (room := (1 if limited else MAX_PENDING) - len(leases.out)):
         count = max(0, room)
-    if count and not state.hold:
-        _fetch_targets(machine, count)
+    while True:
+        if count and not state.held:
+            _fetch_targets(machine, count)
+        if machine.playback:
+            machine.announce((), None)
+        if not recover(machine):
+            break
     if machine.playback:
         recorded = [each for each in machine.playback.candidates if each.id > leases.last_id]
         stops, first_id = _adopt(machine, recorded), recorded[0].id if recorded else 0
@@ -87,17 +93,17 @@ def _fetch_targets(machine: Machine, count: int) -> None:
     if not leases.last_id and not leases.waiting and (start := machine.definition.start):
         leases.add(Target(None, space.to_point(start), start, Purpose.SEARCH))
     if count > len(leases.waiting):
-        for row in machine.optimizer.ask(count - len(leases.waiting)):
+        for row in machine.optimizer.ask(count - len(leases.waiting), none_out=not leases.targets):
             params = space.to_params(row.point)
             point = space.to_point(params) if space.gridded else row.point
             leases.add(Target(row.key, point, params, row.purpose))
 
 
 def _next_stops(machine: Machine, count: int, limited: bool) -> list[Stop]:
-    leases, hold = machine.state.leases, machine.state.hold
+    leases = machine.state.leases
     stops: list[Stop]
-    if hold:
-        stops = [(0, hold.params, Purpose.HOLD)] * count
+    if held := machine.state.held:
+        stops = [(0, held, Purpose.HOLD)] * count
     else:
         numbers, leases.waiting = leases.waiting[:count], leases.waiting[count:]
         stops = [(n, leases.targets[n].params, leases.targets[n].purpose) for n in numbers]
@@ -117,7 +123,7 @@ def _adopt(machine: Machine, recorded: list[Candidate]) -> list[Stop]:
     stops = []
     for candidate in recorded:
         params, purpose = space.typed(candidate.params), candidate.purpose
-        number = 0 if state.hold or purpose is Purpose.HOLD else next(iter(waiting), 0)
+        number = 0 if state.held or purpose is Purpose.HOLD else next(iter(waiting), 0)
         if purpose not in INCIDENTAL:
             target = Target(None, space.to_point(params), params, purpose)
             if not (number and _same(leases.targets[number], target)):

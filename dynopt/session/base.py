@@ -7,6 +7,7 @@ from dynopt.definition import Definition
 from dynopt.events import Event
 from dynopt.limits import MAX_NAME_LENGTH
 from dynopt.session.machine import Machine
+from dynopt.session.recovery import recover
 
 Clock = Callable[[], float]
 
@@ -25,6 +26,11 @@ class SessionBase:
         """The number of changes so far."""
         return self._machine.state.log.epoch
 
+    @property
+    def last_event(self) -> int:
+        """The sequence number of the latest event."""
+        return self._machine.state.log.last_event
+
     def _once(self, request: str, act: Callable[[], None]) -> list[Event]:
         """The events of an action, which is not done again if its request is known."""
         machine = self._machine
@@ -36,6 +42,7 @@ class SessionBase:
         act()
         if machine.playback:
             machine.play(machine.playback.remaining_events())
+        recover(machine)
         if request:
             leases.remember(request, (before, log.last_event))
         events = log.since(before)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dynopt.events import EventKind
 from dynopt.optimizers.contract import Estimate, Point, Reading, Status
 from dynopt.records import Best
+from dynopt.session.history import Entry
 from dynopt.session.machine import Machine
 from dynopt.session.state import Recommendation
 from dynopt.session.units import Conditions
@@ -49,15 +50,34 @@ def best_under(machine: Machine, conditions: Conditions | None) -> Best | None:
             best = _recommendation(machine, estimate, ())
     if best is None:
         return None
+    doubted = best.unbacked or best.disproved or machine.optimizer.running is None
     return Best(
         best.params.copy(),
         best.value,
         best.epoch,
         state.history.tells - best.measured,
-        best.epoch < state.log.epoch or best.unbacked or best.disproved,
+        best.epoch < state.log.epoch or doubted,
         best.estimate.uncertainty,
         units.named_outputs(best.outputs),
     )
+
+
+def best_result(machine: Machine) -> Entry | None:
+    """The best that was measured since the last real change."""
+    state, sign = machine.state, machine.units.sign
+    results = _valid_results(machine, state.history.last_real_change(state.log.epoch))
+    return max(results, key=lambda entry: sign * (entry.value or 0.0), default=None)
+
+
+def former_best(machine: Machine) -> Recommendation | None:
+    """The best result of the latest epoch that has one, as a stale best."""
+    results, sign = _valid_results(machine, 0), machine.units.sign
+    if not results:
+        return None
+    top = max(results, key=lambda entry: (entry.epoch, sign * (entry.value or 0.0)))
+    best = machine.recommend(top.params, top.value or 0.0)
+    best.epoch, best.outputs, best.unbacked = top.epoch, top.outputs, True
+    return best
 
 
 def _recommendation(machine: Machine, estimate: Estimate, taken: Taken) -> Recommendation:
@@ -95,3 +115,23 @@ def _check_against(best: Recommendation, reading: Reading, tells: int) -> None:
         # One noisy output over its limit does not overrule a model of it.
         modelled = bool(best.estimate.outputs) and reading.measured is not None
         best.disproved = best.disproved or not modelled
+
+
+def _valid_results(machine: Machine, epoch: int) -> list[Entry]:
+    """The feasible ones from that epoch on, at points that can still be asked for."""
+    state, units = machine.state, machine.units
+    entries, best = state.history.recent, state.best
+    oldest = entries[0].sequence if entries else state.history.last_measurement + 1
+    if best and 0 < best.sequence < oldest and not (best.disproved or best.unbacked):
+        known = (best.params, best.value, True, best.outputs, best.epoch, None, None)
+        entries = [Entry(best.sequence, None, *known), *entries]
+    by_point: dict[tuple[float, ...], list[Entry]] = {}
+    for entry in entries:
+        if entry.withdrawn or entry.epoch < epoch or entry.value is None:
+            continue
+        here = by_point.setdefault(tuple(entry.params.values()), [])
+        if not entry.feasible or units.broken(entry.outputs):
+            here.clear()
+        elif units.space.allows(entry.params):
+            here.append(entry)
+    return [entry for here in by_point.values() for entry in here]

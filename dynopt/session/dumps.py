@@ -17,17 +17,15 @@ from dynopt.session.state import State
 from dynopt.space import Space
 
 FORMAT = "dynopt-session"
-VERSION = 2
+VERSION = 3
 
 
 def dump(machine: Machine) -> bytes:
-    return pack(
-        {
-            "definition": to_plain(machine.definition),
-            "session": to_plain(machine.state),
-            "optimizer": machine.optimizer.dump(),
-        }
-    )
+    def pack_with(optimizer: dict[str, Any] | None) -> bytes:
+        definition, state = to_plain(machine.definition), to_plain(machine.state)
+        return pack({"definition": definition, "session": state, "optimizer": optimizer})
+
+    return machine.optimizer.dump(pack_with)
 
 
 def load(data: bytes) -> Machine:
@@ -42,7 +40,9 @@ def load(data: bytes) -> Machine:
     except InvalidArgumentError as error:
         raise FormatError(f"the dump's definition is refused: {error}", "data") from error
     machine = Machine(definition, state)
-    machine.optimizer.restore(from_plain(dict, parts.get("optimizer")))
+    # An optimizer that has failed leaves no state, and is rebuilt from the history.
+    if parts.get("optimizer") is not None or not (state.faults.error or state.faults.errors):
+        machine.optimizer.restore(machine.new_optimizer, from_plain(dict, parts.get("optimizer")))
     return machine
 
 
@@ -64,7 +64,7 @@ def unpack(data: bytes) -> dict[str, Any]:
         raise FormatError(f"not a dump of a session, or a damaged one: {error}", "data") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise FormatError("not a dump of a session", "data")
-    if document.get("version") not in (1, VERSION):
+    if document.get("version") not in (1, 2, VERSION):
         raise FormatError(
             f"the dump has format version {document.get('version')!r:.20} and this release reads "
             f"up to version {VERSION}; upgrade dynopt",

@@ -35,6 +35,8 @@ class Entry(NamedTuple):
     expected: float | None = None
     """If it revealed a change: the value had nothing changed."""
     withdrawn: bool = False
+    conditions: dict[str, float] | None = None
+    uncertainty: float | None = None
 
 
 @dataclass(slots=True)

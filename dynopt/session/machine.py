@@ -1,6 +1,6 @@
 """A session's parts, and what every transition shares. Nothing here refuses.
 
-The transitions are in `asking`, `telling`, `best` and `steering`. Their arguments arrive checked.
+The transitions are in `asking`, `telling`, `best`, `steering` and `recovery`.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from dynopt.optimizers.registry import make_optimizer
 from dynopt.session.hold import Hold
 from dynopt.session.playback import Playback
 from dynopt.session.state import Recommendation, State
+from dynopt.session.supervisor import Supervisor
 from dynopt.session.units import Conditions, Units
 from dynopt.space import Params
 
@@ -25,9 +26,12 @@ class Machine:
     def __init__(self, definition: Definition, state: State) -> None:
         self.definition, self.state = definition, state
         self.units = Units(definition)
-        self.optimizer = new_optimizer(definition, state.origin, state.restarts)
+        self.optimizer = Supervisor(state.faults)
         self.playback: Playback | None = None
         """The step of a journal that is being taken as fact, if any."""
+
+    def new_optimizer(self) -> Optimizer[Any, Any]:
+        return new_optimizer(self.definition, self.state.origin, self.state.restarts)
 
     def emit(self, kind: EventKind, candidate_id: int | None = None, **details: Any) -> None:
         if self.playback is None:
@@ -44,7 +48,7 @@ class Machine:
             self.play(self.playback.events_of(id))
             return
         for notice in notices:
-            self._follow(notice.kind, notice.source)
+            self.follow(notice.kind, notice.source)
             self.emit(
                 notice.kind,
                 id,
@@ -63,7 +67,7 @@ class Machine:
                 if not self.playback.optimizer_knows:
                     self.optimizer.signal_change()
                 self.playback.optimizer_knows = False
-            self._follow(event.kind, event.source)
+            self.follow(event.kind, event.source)
             state.log.epoch = event.epoch
             state.log.append(event)
 
@@ -91,7 +95,7 @@ class Machine:
     def enter_epoch(self, epoch: int) -> None:
         """Catch up in silence with changes that the history holds and this state has missed."""
         self.optimizer.signal_change()
-        self._follow(EventKind.CHANGE_DETECTED, ChangeSource.SIGNAL)
+        self.follow(EventKind.CHANGE_DETECTED, ChangeSource.SIGNAL)
         self.state.log.epoch = epoch
 
     def set_conditions(self, conditions: Conditions | None) -> None:
@@ -99,7 +103,7 @@ class Machine:
         if conditions:
             self.optimizer.set_conditions(self.units.shares(conditions))
 
-    def _follow(self, kind: EventKind, source: ChangeSource | None) -> None:
+    def follow(self, kind: EventKind, source: ChangeSource | None = None) -> None:
         """What an event means for the rest of the state."""
         state = self.state
         if kind is EventKind.CHANGE_DETECTED:
@@ -109,6 +113,13 @@ class Machine:
                 state.hold = Hold(state.hold.params)
         elif kind is EventKind.NO_FEASIBLE_POINT:
             state.best, state.no_feasible_point = None, True
+        elif kind is EventKind.OPTIMIZER_FAILED:
+            self.optimizer.running = None
+            state.leases.detach()
+            state.faults.count_error()
+            state.restarts += 1
+        elif kind in (EventKind.HOLD_STARTED, EventKind.HOLD_ENDED):
+            state.faults.holding = kind is EventKind.HOLD_STARTED
 
 
 def new_optimizer(

@@ -91,7 +91,7 @@ class OperatorCalls(SessionBase):
         return self._once(request_key("pause", request_id), act)
 
     def unpause(self, *, request_id: str = "") -> list[Event]:
-        """Let the search go on."""
+        """Let the search go on, and try an optimizer again that was stopped for its errors."""
         request = request_key("unpause", request_id)
         return self._once(request, lambda: steering.unpause(self._machine))
 

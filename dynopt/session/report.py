@@ -17,7 +17,7 @@ def status(machine: Machine, now: float | None) -> SessionStatus:
     latest = next((e for e in reversed(live) if e.value is not None and not e.withdrawn), None)
     best = best_under(machine, state.conditions)
     start = history.first[1] if history.first else None
-    constraints = list(definition.constraints)
+    constraints, faults = list(definition.constraints), state.faults
     return SessionStatus(
         _activity(machine, now, idle, interval),
         definition.goal,
@@ -43,6 +43,9 @@ def status(machine: Machine, now: float | None) -> SessionStatus:
         constraints=dict(definition.constraints),
         binding=[constraints[index] for index in learnt.binding],
         importance=dict(zip(units.space.free, map(float, learnt.importance), strict=False)),
+        fault=faults.reason,
+        fallback=faults.fallback.copy() if faults.holding and faults.fallback else None,
+        optimizer_errors=faults.errors + bool(faults.error),
     )
 
 
@@ -52,12 +55,13 @@ def _activity(
     state = machine.state
     if state.hold:
         return Activity.PAUSED
+    going = Activity.HOLDING if state.faults.holding else Activity.RUNNING
     # Until the pace is known, a worker that holds a lease may only be slow.
     leased = any(now is None or lease.deadline > now for lease in state.leases.out.values())
     if interval is None and leased:
-        return Activity.RUNNING
+        return going
     if idle is None:
         starved = not (state.history.tells or state.history.live())
     else:
         starved = idle > max(machine.definition.lease, _STARVED_AFTER * (interval or 0))
-    return Activity.STARVED if starved else Activity.RUNNING
+    return Activity.STARVED if starved else going

@@ -73,6 +73,7 @@ class Session(OperatorCalls, HostCalls):
         if definition.seed is None:
             definition = dataclasses.replace(definition, seed=secrets.randbits(48))
         self._machine = Machine(definition, State())
+        self._machine.optimizer.running = self._machine.new_optimizer()
         self._clock = clock
         if definition.start:
             self._machine.state.actuator.stands_at(definition.start)
@@ -177,7 +178,9 @@ class Session(OperatorCalls, HostCalls):
         checks.whole(n, "n", MAX_BATCH)
         checks.text(worker, "worker", MAX_NAME_LENGTH)
         self.check_conditions(conditions)
-        return self.tell_many(results), self.ask_many(n, worker=worker, conditions=conditions)
+        events, told = self.tell_many(results), self.last_event
+        asked = self.ask_many(n, worker=worker, conditions=conditions)
+        return events + self.events(told), asked
 
     def fail(self, id: int, reason: str = "") -> list[Event]:
         """Report that no value could be had. The candidate is not handed out again."""
@@ -232,6 +235,10 @@ class Session(OperatorCalls, HostCalls):
     def load(cls, data: bytes, *, clock: Clock | None = None) -> Self:
         """Go on exactly where a dumped session was."""
         machine = dumps.load(data)
-        session = cls(**machine.definition.arguments(), clock=clock)
-        session._machine = machine
+        if machine.optimizer.running:
+            session = cls(**machine.definition.arguments(), clock=clock)
+        else:
+            # It may be the making of the optimizer that fails.
+            session = cls.__new__(cls)
+        session._machine, session._clock = machine, clock
         return session

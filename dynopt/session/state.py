@@ -6,6 +6,7 @@ from dynopt.definition import Definition
 from dynopt.optimizers.contract import Estimate, Point
 from dynopt.session.actuator import Actuator
 from dynopt.session.event_log import EventLog
+from dynopt.session.faults import Faults
 from dynopt.session.history import History
 from dynopt.session.hold import Hold
 from dynopt.session.leases import Leases
@@ -52,3 +53,9 @@ class State:
     """Where the present optimizer started, if it is not the first."""
     unmatched: int = 0
     """The recorded candidates, since the last ask, that were not the optimizer's own rows."""
+    faults: Faults = field(default_factory=Faults)
+
+    @property
+    def held(self) -> Params | None:
+        """Where every ask leads, if not to the optimizer's points. A pause comes first."""
+        return self.hold.params if self.hold else self.faults.fallback

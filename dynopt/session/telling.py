@@ -14,6 +14,7 @@ from dynopt.session.best import update_best
 from dynopt.session.history import Entry
 from dynopt.session.leases import Lease
 from dynopt.session.machine import Machine
+from dynopt.session.recovery import recover
 from dynopt.session.units import Conditions
 from dynopt.space import Params
 
@@ -50,6 +51,7 @@ def tell(
         machine.set_conditions(conditions)
     leases.close(lease, answer)
     history.tells += 1
+    state.faults.count_result(value is not None)
 
     sequence, reason = history.last_measurement + 1, ""
     reading = units.reading(answer, conditions, result.at, sequence)
@@ -61,9 +63,10 @@ def tell(
     if applied:
         _report_pins(machine, lease, applied)
     params, counted = _pass_on(machine, lease, reading, applied)
+    if value is None and lease.incidental and machine.definition.live:
+        _count_loss(machine, lease)
     if machine.playback:
         machine.announce((), id)
-    lease.events = log.since(before)
 
     entry = Entry(
         sequence,
@@ -75,11 +78,15 @@ def tell(
         log.epoch if counted else lease.epoch,
         result.at,
         now,
+        conditions=conditions,
+        uncertainty=answer.uncertainty,
     )
     if log.epoch != epoch:
-        change = next(each for each in lease.events if each.epoch != epoch)
+        change = next(each for each in log.since(before) if each.epoch != epoch)
         entry = entry._replace(revealed_change=True, expected=change.expected)
     history.add(entry)
+    recover(machine, id)
+    lease.events = log.since(before)
     if lines is not None:
         lines.append(_line(entry, lease, answer, reading, conditions, late, counted, reason))
 
@@ -96,6 +103,7 @@ def observe(
         reading = units.reading(answer, conditions, seen.at, sequence)
         reading.historical = seen.historical
         if not seen.historical:
+            state.faults.count_result(answer.value is not None)
             _follow_move(machine, params, conditions)
             if reading.status is Status.INFEASIBLE:
                 _report_broken(machine, reading, None)
@@ -113,6 +121,8 @@ def observe(
             seen.at,
             now,
             seen.historical,
+            conditions=conditions,
+            uncertainty=answer.uncertainty,
         )
         history.add(entry)
         reason = failure_reason(seen, units.constraints) if answer.value is None else ""
@@ -126,20 +136,27 @@ def observe(
 def expire(machine: Machine, lease: Lease) -> None:
     leases = machine.state.leases
     leases.take_back(lease)
-    if (target := leases.targets.get(lease.target)) is None:
-        machine.emit(EventKind.CANDIDATE_EXPIRED, lease.id, detail="its lease ended")
-    else:
-        target.losses += 1
-        detail = f"lease {target.losses} of {MAX_LEASES} ended"
-        machine.emit(EventKind.CANDIDATE_EXPIRED, lease.id, detail=detail)
-    if target and target.losses >= MAX_LEASES:
-        leases.finish(lease.target)
+    target = leases.targets.get(lease.target)
+    detail = f"lease {target.losses + 1} of {MAX_LEASES} ended" if target else "its lease ended"
+    machine.emit(EventKind.CANDIDATE_EXPIRED, lease.id, detail=detail)
+    if target and target.losses + 1 >= MAX_LEASES:
         detail = f"given up after {MAX_LEASES} leases"
         machine.emit(EventKind.CANDIDATE_FAILED, lease.id, detail=detail)
-        lost = Reading(0, target.point, WORST, Status.FAILED)
-        _tell_optimizer(machine, target.key, lost, target.params, lease.id)
-    elif machine.playback:
+        machine.state.faults.count_result(has_value=False)
+    _count_loss(machine, lease)
+    if machine.playback:
         machine.announce((), lease.id)
+
+
+def _count_loss(machine: Machine, lease: Lease) -> None:
+    """The lease has not brought its target nearer. A target that this keeps befalling fails."""
+    leases = machine.state.leases
+    if target := leases.targets.get(lease.target):
+        target.losses += 1
+        if target.losses >= MAX_LEASES:
+            leases.finish(lease.target)
+            lost = Reading(0, target.point, WORST, Status.FAILED)
+            _tell_optimizer(machine, target.key, lost, target.params, lease.id)
 
 
 def _pass_on(
@@ -149,7 +166,9 @@ def _pass_on(
     state, space = machine.state, machine.units.space
     target = None if lease.incidental else state.leases.finish(lease.target)
     current = lease.incidental and lease.epoch == state.log.epoch
-    if target is None and not (current and space.contains(lease.params)):
+    # Where the way back fails too, the fault is the sensor's, and says nothing of the point.
+    blind = state.faults.failures > 1 and machine.definition.live
+    if target is None and (blind or not (current and space.contains(lease.params))):
         return applied or lease.params, False
     params = lease.params
     if applied:

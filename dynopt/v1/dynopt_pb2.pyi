@@ -109,7 +109,7 @@ class _PurposeEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTy
     PURPOSE_TRANSIT: _Purpose.ValueType  # 4
     """It is a stop on the way to a far point, because of `max_step`."""
     PURPOSE_HOLD: _Purpose.ValueType  # 5
-    """It is the point at which a paused session stays."""
+    """It is the point at which a session stays, paused or after a fault."""
 
 class Purpose(_Purpose, metaclass=_PurposeEnumTypeWrapper):
     """Why a point is asked for. Measure them all alike."""
@@ -125,7 +125,7 @@ PURPOSE_REEVALUATE: Purpose.ValueType  # 3
 PURPOSE_TRANSIT: Purpose.ValueType  # 4
 """It is a stop on the way to a far point, because of `max_step`."""
 PURPOSE_HOLD: Purpose.ValueType  # 5
-"""It is the point at which a paused session stays."""
+"""It is the point at which a session stays, paused or after a fault."""
 global___Purpose = Purpose
 
 class _Status:
@@ -191,6 +191,11 @@ class _EventKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     EVENT_KIND_PAUSED: _EventKind.ValueType  # 17
     """Asks lead to `params`, and stay there."""
     EVENT_KIND_UNPAUSED: _EventKind.ValueType  # 18
+    EVENT_KIND_OPTIMIZER_FAILED: _EventKind.ValueType  # 19
+    """The optimizer raised an error, and is rebuilt. The server's log has the traceback."""
+    EVENT_KIND_HOLD_STARTED: _EventKind.ValueType  # 20
+    """A fault, which `detail` names, makes asks lead to the last good point, in `params`."""
+    EVENT_KIND_HOLD_ENDED: _EventKind.ValueType  # 21
 
 class EventKind(_EventKind, metaclass=_EventKindEnumTypeWrapper):
     """What happened."""
@@ -232,6 +237,11 @@ EVENT_KIND_WITHDRAWN: EventKind.ValueType  # 16
 EVENT_KIND_PAUSED: EventKind.ValueType  # 17
 """Asks lead to `params`, and stay there."""
 EVENT_KIND_UNPAUSED: EventKind.ValueType  # 18
+EVENT_KIND_OPTIMIZER_FAILED: EventKind.ValueType  # 19
+"""The optimizer raised an error, and is rebuilt. The server's log has the traceback."""
+EVENT_KIND_HOLD_STARTED: EventKind.ValueType  # 20
+"""A fault, which `detail` names, makes asks lead to the last good point, in `params`."""
+EVENT_KIND_HOLD_ENDED: EventKind.ValueType  # 21
 global___EventKind = EventKind
 
 class _Activity:
@@ -245,6 +255,8 @@ class _ActivityEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumT
     ACTIVITY_PAUSED: _Activity.ValueType  # 2
     ACTIVITY_STARVED: _Activity.ValueType  # 3
     """No result has come for far longer than usual, or none has come yet."""
+    ACTIVITY_HOLDING: _Activity.ValueType  # 4
+    """A fault keeps it at its last good point."""
 
 class Activity(_Activity, metaclass=_ActivityEnumTypeWrapper):
     """What a session is doing."""
@@ -254,6 +266,8 @@ ACTIVITY_RUNNING: Activity.ValueType  # 1
 ACTIVITY_PAUSED: Activity.ValueType  # 2
 ACTIVITY_STARVED: Activity.ValueType  # 3
 """No result has come for far longer than usual, or none has come yet."""
+ACTIVITY_HOLDING: Activity.ValueType  # 4
+"""A fault keeps it at its last good point."""
 global___Activity = Activity
 
 class _NamedPoint:
@@ -940,7 +954,7 @@ class Event(google.protobuf.message.Message):
     """What happened or why, for a person; the name of a new regime."""
     @property
     def params(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """Of a new best: its point and value. Of a pause: its point."""
+        """Of a new best: its point and value. Of a pause or a hold: its point."""
 
     @property
     def outputs(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
@@ -1227,6 +1241,22 @@ class SessionStatus(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class FallbackEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     ACTIVITY_FIELD_NUMBER: builtins.int
     GOAL_FIELD_NUMBER: builtins.int
     MEASUREMENTS_FIELD_NUMBER: builtins.int
@@ -1251,6 +1281,9 @@ class SessionStatus(google.protobuf.message.Message):
     CONSTRAINTS_FIELD_NUMBER: builtins.int
     BINDING_FIELD_NUMBER: builtins.int
     IMPORTANCE_FIELD_NUMBER: builtins.int
+    FAULT_FIELD_NUMBER: builtins.int
+    FALLBACK_FIELD_NUMBER: builtins.int
+    OPTIMIZER_ERRORS_FIELD_NUMBER: builtins.int
     activity: global___Activity.ValueType
     goal: global___Goal.ValueType
     measurements: builtins.int
@@ -1275,6 +1308,10 @@ class SessionStatus(google.protobuf.message.Message):
     """How long the plant takes to show 95% of a move, and a sentence on its memory."""
     settling_seconds: builtins.float
     response: builtins.str
+    fault: builtins.str
+    """Why it holds by itself, and the last good point, at which it does."""
+    optimizer_errors: builtins.int
+    """How often the optimizer has raised an error."""
     @property
     def hold(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """The point of a pause."""
@@ -1299,6 +1336,8 @@ class SessionStatus(google.protobuf.message.Message):
     def importance(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """Each parameter's share in what the value loses on a move away from the best."""
 
+    @property
+    def fallback(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]: ...
     def __init__(
         self,
         *,
@@ -1326,9 +1365,12 @@ class SessionStatus(google.protobuf.message.Message):
         constraints: collections.abc.Iterable[global___Range] | None = ...,
         binding: collections.abc.Iterable[builtins.str] | None = ...,
         importance: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        fault: builtins.str = ...,
+        fallback: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        optimizer_errors: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_gain", b"_gain", "_idle_seconds", b"_idle_seconds", "_interval_seconds", b"_interval_seconds", "_noise", b"_noise", "_settling_readings", b"_settling_readings", "_settling_seconds", b"_settling_seconds", "_start_value", b"_start_value", "_value", b"_value", "best", b"best", "gain", b"gain", "idle_seconds", b"idle_seconds", "interval_seconds", b"interval_seconds", "noise", b"noise", "settling_readings", b"settling_readings", "settling_seconds", b"settling_seconds", "start_value", b"start_value", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_gain", b"_gain", "_idle_seconds", b"_idle_seconds", "_interval_seconds", b"_interval_seconds", "_noise", b"_noise", "_settling_readings", b"_settling_readings", "_settling_seconds", b"_settling_seconds", "_start_value", b"_start_value", "_value", b"_value", "activity", b"activity", "best", b"best", "binding", b"binding", "conditions", b"conditions", "constraints", b"constraints", "epoch", b"epoch", "gain", b"gain", "goal", b"goal", "hold", b"hold", "idle_seconds", b"idle_seconds", "importance", b"importance", "interval_seconds", b"interval_seconds", "measurements", b"measurements", "no_feasible_point", b"no_feasible_point", "noise", b"noise", "outputs", b"outputs", "pending", b"pending", "position", b"position", "regime", b"regime", "response", b"response", "settling_readings", b"settling_readings", "settling_seconds", b"settling_seconds", "start_value", b"start_value", "value", b"value"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_gain", b"_gain", "_idle_seconds", b"_idle_seconds", "_interval_seconds", b"_interval_seconds", "_noise", b"_noise", "_settling_readings", b"_settling_readings", "_settling_seconds", b"_settling_seconds", "_start_value", b"_start_value", "_value", b"_value", "activity", b"activity", "best", b"best", "binding", b"binding", "conditions", b"conditions", "constraints", b"constraints", "epoch", b"epoch", "fallback", b"fallback", "fault", b"fault", "gain", b"gain", "goal", b"goal", "hold", b"hold", "idle_seconds", b"idle_seconds", "importance", b"importance", "interval_seconds", b"interval_seconds", "measurements", b"measurements", "no_feasible_point", b"no_feasible_point", "noise", b"noise", "optimizer_errors", b"optimizer_errors", "outputs", b"outputs", "pending", b"pending", "position", b"position", "regime", b"regime", "response", b"response", "settling_readings", b"settling_readings", "settling_seconds", b"settling_seconds", "start_value", b"start_value", "value", b"value"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_gain", b"_gain"]) -> typing.Literal["gain"] | None: ...
     @typing.overload

@@ -264,7 +264,7 @@ class SessionServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Unpause(self, request, context):
-        """Lets the search go on.
+        """Lets the search go on, and tries an optimizer again that was stopped for its errors.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

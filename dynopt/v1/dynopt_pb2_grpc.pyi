@@ -144,7 +144,7 @@ class SessionServiceStub:
         dynopt.v1.dynopt_pb2.UnpauseRequest,
         dynopt.v1.dynopt_pb2.UnpauseResponse,
     ]
-    """Lets the search go on."""
+    """Lets the search go on, and tries an optimizer again that was stopped for its errors."""
 
     GetBest: grpc.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.GetBestRequest,
@@ -291,7 +291,7 @@ class SessionServiceAsyncStub:
         dynopt.v1.dynopt_pb2.UnpauseRequest,
         dynopt.v1.dynopt_pb2.UnpauseResponse,
     ]
-    """Lets the search go on."""
+    """Lets the search go on, and tries an optimizer again that was stopped for its errors."""
 
     GetBest: grpc.aio.UnaryUnaryMultiCallable[
         dynopt.v1.dynopt_pb2.GetBestRequest,
@@ -470,7 +470,7 @@ class SessionServiceServicer(metaclass=abc.ABCMeta):
         request: dynopt.v1.dynopt_pb2.UnpauseRequest,
         context: _ServicerContext,
     ) -> typing.Union[dynopt.v1.dynopt_pb2.UnpauseResponse, collections.abc.Awaitable[dynopt.v1.dynopt_pb2.UnpauseResponse]]:
-        """Lets the search go on."""
+        """Lets the search go on, and tries an optimizer again that was stopped for its errors."""
 
     @abc.abstractmethod
     def GetBest(

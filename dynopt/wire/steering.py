@@ -18,7 +18,16 @@ from dynopt.wire.records import best_message, read_best
 
 _LENGTHS = ("step", "max_step")
 """On the wire, 0 removes one of these, as None does in Python."""
-_PLAIN_STATUS = ("measurements", "epoch", "pending", "no_feasible_point", "regime", "response")
+_PLAIN_STATUS = (
+    "measurements",
+    "epoch",
+    "pending",
+    "no_feasible_point",
+    "regime",
+    "response",
+    "fault",
+    "optimizer_errors",
+)
 _OPTIONAL_STATUS = (
     "idle_seconds",
     "interval_seconds",
@@ -30,6 +39,7 @@ _OPTIONAL_STATUS = (
     "settling_seconds",
 )
 _NAMED_STATUS = ("outputs", "conditions", "importance")
+_POINT_STATUS = ("hold", "position", "fallback")
 
 
 def amend_request(amendment: Amendment) -> pb.AmendRequest:
@@ -105,7 +115,7 @@ def pause_arguments(request: pb.PauseRequest) -> dict[str, Any]:
 
 
 def status_message(status: SessionStatus) -> pb.SessionStatus:
-    copied = (*_PLAIN_STATUS, *_OPTIONAL_STATUS, *_NAMED_STATUS, "hold", "position", "binding")
+    copied = (*_PLAIN_STATUS, *_OPTIONAL_STATUS, *_NAMED_STATUS, *_POINT_STATUS, "binding")
     return pb.SessionStatus(
         activity=ACTIVITIES.number[status.activity],
         goal=GOALS.number[status.goal],
@@ -119,11 +129,11 @@ def read_status(message: pb.SessionStatus, names: Names) -> SessionStatus:
     fields: dict[str, Any] = {field: getattr(message, field) for field in _PLAIN_STATUS}
     fields |= {field: optional(message, field) for field in _OPTIONAL_STATUS}
     fields |= {field: by_name(getattr(message, field)) or {} for field in _NAMED_STATUS}
+    points = {field: getattr(message, field) for field in _POINT_STATUS}
+    fields |= {field: ordered(point, names) for field, point in points.items() if point}
     return SessionStatus(
         ACTIVITIES.read(message.activity),
         GOALS.read(message.goal),
-        hold=ordered(message.hold, names) if message.hold else None,
-        position=ordered(message.position, names) if message.position else None,
         best=read_best(message.best, names) if message.HasField("best") else None,
         constraints=dict(read_ranges(message.constraints)),
         binding=list(message.binding),

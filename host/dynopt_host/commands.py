@@ -41,6 +41,7 @@ def _tell(session: Session, request: pb.TellRequest) -> Effect:
         outcome = session.apply_results([wire.read_result(each) for each in request.results])
         effect.events, effect.measurements = outcome.events, outcome.measurements
     if request.HasField("next"):
+        told = session.last_event
         try:
             asked = session.ask_many(
                 ask.count, worker=ask.worker, request_id=ask.request_id, conditions=conditions
@@ -49,6 +50,8 @@ def _tell(session: Session, request: pb.TellRequest) -> Effect:
             # What this request got the first time was told or given up long ago.
             asked = session.ask_many(ask.count, worker=ask.worker, conditions=conditions)
         effect.candidates = asked
+        if session.last_event != told:
+            effect.events = [*effect.events, *session.events(told)]
     return effect
 
 

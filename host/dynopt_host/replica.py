@@ -23,6 +23,7 @@ _BYTES_PER_STORED = 4
 """Memory for each byte of a dump's JSON, and of the candidates and events that came since."""
 _BYTES_PER_CANDIDATE = 500
 """For the objects that hold one, whatever its size."""
+_FAULTS = (EventKind.OPTIMIZER_FAILED, EventKind.HOLD_STARTED)
 
 
 class _Clock:
@@ -71,6 +72,10 @@ class Replica:
         self.journal.store.append(self.journal.key, step, dump, self._notes(events))
         if dump:
             self.journal.trim(self.head)
+        for event in events:
+            if event.kind in _FAULTS:
+                extra = {"session": self.journal.row.name, "cause": event.detail}
+                log.warning(event.kind.replace("_", " "), extra=extra)
 
     def run_import(self, batches: Iterable[pb.ObserveRequest]) -> int:
         """Observe all or none; return how many. Only the first batch may have a request id."""

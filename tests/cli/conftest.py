@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from dynopt_cli.main import main
-from tests.servers import Server
+from tests.servers import Server, clean_environment
 
 
 @dataclass
@@ -37,7 +37,7 @@ def server(tmp_path_factory):
 def dynopt(tmp_path, monkeypatch, capfd):
     """Runs the command in this process, in an empty folder, and checks its exit code."""
     monkeypatch.chdir(tmp_path)
-    for variable in [name for name in os.environ if name.startswith("DYNOPT_")]:
+    for variable in set(os.environ) - set(clean_environment()):
         monkeypatch.delenv(variable)
 
     def call(*arguments, code=0):

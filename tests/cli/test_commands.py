@@ -225,7 +225,7 @@ def test_a_foreign_newer_or_damaged_state_file_is_refused_untouched(dynopt, defi
     for each in ("newer.dynopt", "cut.dynopt"):
         dynopt("create", define(), "--name", each)
     with closing(sqlite3.connect("newer.dynopt")) as database:
-        database.execute("PRAGMA user_version = 3")
+        database.execute("PRAGMA user_version = 99")
     Path("cut.dynopt").write_bytes(Path("cut.dynopt").read_bytes()[:5000])
     Path("notes.dynopt").write_text("my notes")
     for each, words in {"newer": "upgrade", "cut": "damaged", "notes": "not a state file"}.items():

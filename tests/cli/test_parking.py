@@ -56,6 +56,15 @@ def test_a_run_that_gives_up_still_parks(dynopt, define):
     assert "2 evaluations failed in a row" in outcome.err
 
 
+def test_a_live_run_whose_sensor_died_is_left_at_its_last_good_point(dynopt, define):
+    program = alive(f"{NOTE}; print('nan' if c['id'] > 6 else x * x)")
+    live = define(**LIMITED, optimizer="auto", options={"live": True})
+    outcome = dynopt("run", live, "--max-failures", 5, "--park=best", *program, code=1)
+    assert set(knob()[7:]) == {knob()[5]}
+    assert "hold started" in outcome.err
+    assert "parking at the last good point" in outcome.err
+
+
 def test_with_no_best_it_parks_at_the_start(dynopt, define):
     program = alive(f"{NOTE}; print(json.dumps(dict(value=x, feasible=False)))")
     outcome = dynopt("run", define(**LIMITED), "-n", 6, "--park", "best", *program, code=4)

@@ -25,6 +25,8 @@ class Odd(Optimizer):
         return State()
 
     def ask(self, count):
+        if Path("broken").exists():
+            raise RuntimeError("the file `broken` exists")
         self.state.asked += 1
         release = int(os.environ.get("ODD_RELEASE", 0)) if self.state.asked >= 10 else 0
         share = (self.state.asked + sum(self.state.heard) + release) * 0.618 % 1

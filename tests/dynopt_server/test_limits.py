@@ -8,7 +8,7 @@ import pytest
 import dynopt
 from dynopt.v1 import dynopt_pb2 as pb
 from dynopt_host import limits
-from tests.dynopt_server.odd import CRASH, ODD, STALL, with_odd
+from tests.dynopt_server.odd import ODD, STALL, with_odd
 from tests.servers import Server
 from tests.serving import (
     ONE_AT_A_TIME,
@@ -172,14 +172,3 @@ def test_a_heavy_session_stalls_no_other_and_its_queue_is_bounded(server, client
         (server.folder / "stall").unlink()
     stalled.result(60)
     assert {each.code().name for each in queued} == {"OK", "RESOURCE_EXHAUSTED"}
-
-
-def test_an_optimizer_that_raises_fails_that_call_alone(server, client, name):
-    session, twin = (client.open(f"{name}-{index}", SPACE, **ODD) for index in range(2))
-    candidate = session.ask()
-    with pytest.raises(dynopt.DynoptError, match="ZeroDivisionError") as caught:
-        session.tell(candidate.id, CRASH)
-    assert "secret" not in str(caught.value)
-    assert "a secret of the server's" in server.log
-    assert session.tell(candidate.id, 1.0) == twin.tell(twin.ask().id, 1.0)
-    assert session.ask() == twin.ask()

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.equipment.rigs import ServerRig
+from tests.servers import clean_environment
 
 PATIENCE = 600
 
@@ -26,11 +27,9 @@ def running(rig, document, *options):
         "--json",
         *map(str, options),
     ]
-    env = {name: each for name, each in os.environ.items() if not name.startswith("DYNOPT_")}
+    env = clean_environment() | rig.env
     with (rig.folder / "run.log").open("w") as log:
-        run = subprocess.Popen(
-            command, cwd=rig.folder, env=env | rig.env, stdout=subprocess.PIPE, stderr=log
-        )
+        run = subprocess.Popen(command, cwd=rig.folder, env=env, stdout=subprocess.PIPE, stderr=log)
     with run:
         try:
             yield run

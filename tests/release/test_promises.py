@@ -1,4 +1,4 @@
-"""Programs keep working and stored data keeps opening, checked against the release itself."""
+"""Programs keep working and stored data keeps opening, checked against the releases themselves."""
 
 import json
 import os
@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 
 from tests.release import program
-from tests.servers import Server
+from tests.servers import Server, clean_environment
 from tests.tools import need_tool
 
 pytestmark = pytest.mark.slow
 
-RELEASE = "9f05b8a"
+RELEASES = ("9f05b8a", "360a913")
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 DEFINITION = 'name = "plant"\ngoal = "maximize"\nseed = 1\n[space]\nx = [0, 10]\n'
@@ -24,10 +24,9 @@ PLANT = [sys.executable, "-S", "-c", "import sys; print(-(float(sys.argv[1]) - 7
 
 
 def run(*command, env=None, cwd=None):
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("DYNOPT_")}
     done = subprocess.run(
         list(map(str, command)),
-        env=inherited | (env or {}),
+        env=clean_environment() | (env or {}),
         cwd=cwd,
         capture_output=True,
         text=True,
@@ -36,12 +35,12 @@ def run(*command, env=None, cwd=None):
     return done.stdout
 
 
-@pytest.fixture(scope="module")
-def source(tmp_path_factory):
+@pytest.fixture(scope="module", params=RELEASES)
+def source(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
-    archive = ["git", "archive", "--output", folder / "release.tar", RELEASE]
+    archive = ["git", "archive", "--output", folder / "release.tar", request.param]
     if not shutil.which("git") or subprocess.run(archive, cwd=ROOT).returncode:
-        pytest.skip(f"the release {RELEASE} is not in this copy's git history")
+        pytest.skip(f"the release {request.param} is not in this copy's git history")
     run("tar", "-xf", "release.tar", cwd=folder)
     return folder
 

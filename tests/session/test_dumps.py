@@ -44,8 +44,8 @@ def test_a_dump_does_not_grow_with_the_run():
 
 
 def test_a_newer_format_is_refused(dump):
-    document = json.loads(gzip.decompress(dump)) | {"version": 3}
-    with pytest.raises(dynopt.FormatError, match=r"version 3.*upgrade"):
+    document = json.loads(gzip.decompress(dump)) | {"version": 99}
+    with pytest.raises(dynopt.FormatError, match=r"version 99.*upgrade"):
         dynopt.Session.load(gzip.compress(json.dumps(document).encode()))
 
 

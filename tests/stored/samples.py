@@ -5,6 +5,7 @@ Samples that exist are never written again. Add a folder when a format or a stat
 """
 
 import json
+import math
 import random
 import subprocess
 import sys
@@ -83,6 +84,15 @@ def write_steered_dump(folder):
     (folder / "steered.json").write_text(json.dumps(seen(session)) + "\n")
 
 
+def write_holding_dump(folder):
+    """It is live, and its sensor has died."""
+    session = session_of("auto", **CASES["auto-live"][2])
+    drive(session, 40, plant((3, 1), 0.05))
+    drive(session, 3, lambda _: math.nan)
+    (folder / "holding.dump").write_bytes(session.dump())
+    (folder / "holding.json").write_text(json.dumps(seen(session)) + "\n")
+
+
 def command(folder, *arguments):
     run = [sys.executable, "-m", "dynopt_cli", *map(str, arguments)]
     return subprocess.run(run, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
@@ -102,7 +112,12 @@ def write_state_file(folder):
         lock.unlink()
 
 
-WRITERS = {"dumps": write_dumps, "steered": write_steered_dump, "state-file": write_state_file}
+WRITERS = {
+    "dumps": write_dumps,
+    "steered": write_steered_dump,
+    "holding": write_holding_dump,
+    "state-file": write_state_file,
+}
 
 if __name__ == "__main__":
     target = Path(sys.argv[1])

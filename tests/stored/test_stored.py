@@ -14,6 +14,7 @@ HERE = Path(__file__).parent
 FOLDERS = sorted(path.parent for path in HERE.glob("*/dumps.json"))
 STATE_FOLDERS = sorted(path.parent for path in HERE.glob("*/plant.dynopt"))
 STEERED_DUMPS = sorted(HERE.glob("*/steered.dump"))
+HOLDING_DUMPS = sorted(HERE.glob("*/holding.dump"))
 DUMPS = {
     f"{folder.name}/{case}": expected
     for folder in FOLDERS
@@ -79,10 +80,21 @@ def test_a_steered_dump_opens_whole_and_goes_on(path):
     assert step_with_outputs(session, hill).purpose != "hold"
 
 
+@pytest.mark.parametrize("path", HOLDING_DUMPS, ids=lambda path: path.parent.name)
+def test_a_dump_of_a_session_that_holds_opens_whole_and_goes_on(path):
+    session = dynopt.Session.load(path.read_bytes())
+    stored = json.loads(path.with_suffix(".json").read_text())
+    assert as_stored(seen(session), stored) == stored
+    assert session.status().activity == "holding"
+    assert [each.purpose == "hold" for each in drive(session, 2)[0]] == [True, False]
+
+
 @pytest.mark.parametrize("folder", STATE_FOLDERS, ids=lambda folder: folder.name)
 def test_a_state_file_opens_whole_and_its_run_resumes(folder, tmp_path):
     for name in ("plant.toml", "plant.dynopt"):
         shutil.copy(folder / name, tmp_path)
+    command(tmp_path, "best", "plant.dynopt")
+    assert (tmp_path / "plant.dynopt").read_bytes() == (folder / "plant.dynopt").read_bytes()
     assert run_to(tmp_path, 20)["this_run"]["measured"] == 8
     stored = list(map(json.loads, (folder / "plant.jsonl").read_text().splitlines()))
     lines = command(tmp_path, "export", "plant.dynopt", "--json").splitlines()

@@ -14,7 +14,7 @@ from dynopt.errors import BusyError, FormatError
 from dynopt.events import Event
 from dynopt.plain import from_plain
 from dynopt.records import Measurement
-from dynopt_cli.state_file import VERSION, default_name, locked, mark, version_of
+from dynopt_cli.state_file import FIRST_STORE, VERSION, default_name, locked, mark, version_of
 from dynopt_cli.text import printable
 from dynopt_host.adoption import adopt
 from dynopt_host.local import local_service
@@ -28,11 +28,11 @@ def migrate(path: Path) -> None:
     try:
         # This is the lock that a command which writes format 1 holds.
         with locked(path, ".lock", "an older dynopt command is using this state file"):
-            if version_of(path) < VERSION:
+            if version_of(path) < FIRST_STORE:
                 _replace(path)
     except BusyError:
         # Another command may have migrated it meanwhile, and gone on to use it.
-        if version_of(path) < VERSION:
+        if version_of(path) < FIRST_STORE:
             raise
 
 

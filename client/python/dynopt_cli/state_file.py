@@ -14,7 +14,9 @@ from dynopt_host.local import local_service
 from dynopt_host.service import Service
 
 APPLICATION_ID = int.from_bytes(b"dyns")
-VERSION = 2
+VERSION = 3
+FIRST_STORE = 2
+"""From this version on the file is a store, which upgrades itself when it is opened."""
 SUFFIX = ".dynopt"
 _LOCK_WAIT = 2.0
 """Seconds: enough for another short command to end."""
@@ -48,12 +50,12 @@ def serving(path: Path, *, write: bool, create: bool = False) -> Iterator[Servic
         raise FormatError("this is not a state file of dynopt", str(path))
     with ExitStack() as stack:
         with _named(path):
-            old, place = version_of(path) < VERSION, path
-            if old and write:
-                migration.migrate(path)
-            elif old or not (write or _writable(path)):
+            version, place = version_of(path), path
+            if write and version < VERSION:
+                (migration.migrate if version < FIRST_STORE else mark)(path)
+            elif not write and (version < VERSION or not _writable(path)):
                 place = Path(stack.enter_context(TemporaryDirectory()), path.name)
-                (migration.convert if old else _copy)(path, place)
+                (migration.convert if version < FIRST_STORE else _copy)(path, place)
             service = stack.enter_context(local_service(place))
         yield service
 

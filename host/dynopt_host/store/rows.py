@@ -31,7 +31,9 @@ _TO_VERSION_2 = (
         PRIMARY KEY (session, kind, sequence))""",
     "UPDATE dynopt_meta SET value = '2' WHERE name = 'format_version'",
 )
-_UPGRADES = (_TO_VERSION_1, _TO_VERSION_2)
+_TO_VERSION_3 = ("UPDATE dynopt_meta SET value = '3' WHERE name = 'format_version'",)
+"""Its checkpoints may be dumps of version 3."""
+_UPGRADES = (_TO_VERSION_1, _TO_VERSION_2, _TO_VERSION_3)
 FORMAT_VERSION = len(_UPGRADES)
 
 

@@ -66,7 +66,7 @@ def test_a_dump_of_format_1_keeps_its_best_its_hills_and_its_candidates(name):
     expected = json.loads((OLD / "expected.json").read_text())[name]
     session = dynopt.Session.load((OLD / f"{name}.dump").read_bytes())
     assert [session.best().params, session.best().value] == expected["best"]
-    hills = session._machine.optimizer._engine.hills()[1:]
+    hills = session._machine.optimizer.running._engine.hills()[1:]
     assert [list(hill.point) for hill in hills] == expected["hills"]
     plant = bowl_of(2, top=(0.75, 0.7))
     plant.true = lambda x: max(bump(x, plant.top), 0.7 * bump(x, (0.2, 0.25)))

@@ -21,7 +21,7 @@ class Knobs:
     confirmed: bool
     """They were read there, or the plant gave a value for that point."""
     parked: str | None = None
-    """The point that parking reached: best or start."""
+    """The point that parking reached: best, start or last good point."""
     trouble: str = ""
     """Why it did not reach the one that was asked for."""
 
@@ -78,6 +78,10 @@ class Parking:
         """The point, and why it is not the one that was asked for."""
         status = self._session.status()
         self._operators_pause, self._paused = status.hold, True
+        if self._point == "best" and status.fallback:
+            # The best may be a point that was never tried, and nothing could now vouch for it.
+            self._session.pause(status.fallback)
+            return "last good point", status.fault
         try:
             self._session.pause(self._point)
         except InvalidArgumentError:

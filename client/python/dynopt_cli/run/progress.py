@@ -26,6 +26,9 @@ _ALWAYS_SHOWN = {
     EventKind.PAUSED,
     EventKind.UNPAUSED,
     EventKind.RESUMED,
+    EventKind.OPTIMIZER_FAILED,
+    EventKind.HOLD_STARTED,
+    EventKind.HOLD_ENDED,
 }
 _SELDOM_SHOWN = {
     EventKind.CONSTRAINT_BROKEN,
