@@ -59,6 +59,7 @@ def _issue(machine: Machine, count: int, worker: str, deadline: float) -> list[L
     limited = actuator.is_limited(space)
     if count > (room := (1 if limited else MAX_PENDING) - len(leases.out)):
         count = max(0, room)
+    # An optimizer that fails is rebuilt and asked again, until the session holds instead.
     while True:
         if count and not state.held:
             _fetch_targets(machine, count)

@@ -149,7 +149,7 @@ def expire(machine: Machine, lease: Lease) -> None:
 
 
 def _count_loss(machine: Machine, lease: Lease) -> None:
-    """The lease has not brought its target nearer. A target that this keeps befalling fails."""
+    """A lease on a target, or on the way to it, came to nothing. Too many of those fail it."""
     leases = machine.state.leases
     if target := leases.targets.get(lease.target):
         target.losses += 1
