@@ -37,6 +37,11 @@ class Faults:
             return "the optimizer keeps failing"
         return "the measurements keep failing" if self.holding else ""
 
+    @property
+    def was_stopped(self) -> bool:
+        """At a rebuild: whether it follows a wait, which has run out or an operator has ended."""
+        return not 0 < self.errors_in_a_row <= MOST_REBUILDS
+
     def count_error(self) -> None:
         self.errors_in_a_row = self.errors_in_a_row + 1 if self.since_rebuild < _IN_A_ROW else 1
         self.error, self.errors, self.since_rebuild = "", self.errors + 1, 0

@@ -56,14 +56,20 @@ def _rebuild(machine: Machine, id: int | None) -> bool:
             state.best = state.best or former_best(machine)
             return False
         restart(machine, _readings_to_keep(machine), _last_good_point(machine), id)
+        if faults.was_stopped:
+            # Nothing has watched the plant during the hold, so the readings may span a change.
+            machine.optimizer.signal_change()
     return True
 
 
 def _readings_to_keep(machine: Machine) -> list[Entry]:
-    """The readings may be the cause: a second try leaves out the newest, and a third all."""
+    """The readings may be the cause: a second try leaves out the newest, and a third all.
+
+    A live plant would rather hold than be probed by an optimizer that has forgotten its limits.
+    """
     state, space = machine.state, machine.units.space
     tries, epoch = state.faults.errors_in_a_row, state.history.last_real_change(state.log.epoch)
-    if tries >= MOST_REBUILDS:
+    if tries >= MOST_REBUILDS and not machine.definition.live:
         return []
     entries = [
         entry

@@ -16,6 +16,7 @@ from dynopt.status import describe_status
 from tests.bench.samples import open_local
 from tests.session.driving import drive, hill, kinds, session_of
 from tests.session.mixed_calls import Mix
+from tests.session.test_failures import Boiler
 
 LIMITED = {"x": Parameter(0, 10, max_step=1), "y": Parameter(-5, 5, max_step=1)}
 PROVOKED_BY = {
@@ -141,6 +142,36 @@ def test_a_reading_that_the_optimizer_cannot_bear_is_left_out_of_it():
     assert len(errors(session)) == 2
     assert hill(session.best().params) > 99.9
     assert "hold" not in [each.purpose for each in drive(session, 20)[0]]
+
+
+def test_an_older_reading_that_it_cannot_bear_holds_a_live_plant_until_it_is_withdrawn():
+    session = tuned()
+    fatal = session.ask()
+    session.tell(fatal.id, 13)
+    raise_in("tell", times=1)
+    drive(session, 1)
+    raise_in(
+        "tell",
+        "observe_many",
+        when=lambda heard: not isinstance(heard, list) or 13 in [each.value for each in heard],
+    )
+    asked, _ = drive(session, 150)
+    assert {each.purpose for each in asked[1:]} == {"hold"}
+    raise_in("observe_many", when=lambda heard: 13 in [each.value for each in heard])
+    assert kinds(session.withdraw([fatal.id]))[-1] == "hold_ended"
+
+
+@pytest.mark.slow
+def test_a_live_plant_keeps_its_limit_through_a_run_of_errors(monkeypatch):
+    monkeypatch.setitem(registry._installed(), "auto", f"{__name__}:Faulty")
+    kept = 0
+    for seed in range(100, 112):
+        boiler = Boiler(seed)
+        boiler.run(150)
+        raise_in("tell", times=3)
+        kept += max(nox for _, nox in boiler.run(60)) < 40.3
+        assert boiler.session.status().optimizer_errors == 3
+    assert kept >= 9
 
 
 @pytest.mark.parametrize(
